@@ -1,0 +1,47 @@
+"""Minimize quartic polynomials on the sphere."""
+
+from spherepam import bec
+from spherepam._minimize import minimize_sphere
+from spherepam._scipy import scipy_method
+from spherepam.certification import Certificate, certify
+from spherepam.comparison import Comparison, compare
+from spherepam.manifolds import ComplexSphere, Manifold, Sphere, SphereProduct
+from spherepam.problem import Problem
+from spherepam.solvers import Status, Step, available_methods, register_solver
+from spherepam.tensors import (
+    DenseTensor,
+    DensityTensor,
+    DiagonalTensor,
+    LowRankTensor,
+    SparseTensor,
+    SymmetricTensor,
+    homogenize,
+)
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Certificate",
+    "Comparison",
+    "ComplexSphere",
+    "DenseTensor",
+    "DensityTensor",
+    "DiagonalTensor",
+    "LowRankTensor",
+    "Manifold",
+    "Problem",
+    "SparseTensor",
+    "Sphere",
+    "SphereProduct",
+    "Status",
+    "Step",
+    "SymmetricTensor",
+    "available_methods",
+    "bec",
+    "certify",
+    "compare",
+    "homogenize",
+    "minimize_sphere",
+    "register_solver",
+    "scipy_method",
+]

@@ -1,0 +1,70 @@
+"""Vector arithmetic that treats a complex vector as a real one of twice the length."""
+
+import math
+from collections.abc import Callable
+from typing import Any, Generic, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Entries: TypeAlias = Array | float
+"""One number for each variable, or one that they all share."""
+Operator: TypeAlias = Callable[[Array], Array]
+
+EPS = float(np.finfo(float).eps)
+
+T = TypeVar("T")
+
+
+def inner(a: Array, b: Array) -> float:
+    """The real inner product Re(aᴴb) of two vectors."""
+    return float(np.vdot(a, b).real if a.dtype.kind == "c" else a.dot(b).real)
+
+
+def norm(a: Array) -> float:
+    """The Euclidean norm of a vector, also where its square would overflow or underflow."""
+    square = inner(a, a)
+    if 1e-280 < square < 1e280:
+        return math.sqrt(square)
+    largest = float(np.abs(a).max(initial=0.0))
+    if not 1e-307 < largest < math.inf:
+        return largest
+    return largest * math.sqrt(inner(a / largest, a / largest))
+
+
+def overlap(a: Array, b: Array) -> Array:
+    """Re(ā·b), entry by entry."""
+    return (a.conj() * b).real if a.dtype.kind == "c" else a * b.real
+
+
+def gaussian(rng: np.random.Generator, n: int, dtype: Any = float) -> Array:
+    """A real or complex vector of independent normal entries."""
+    return rng.standard_normal(n * np.dtype(dtype).itemsize // 8).view(dtype)
+
+
+def probes(count: int, n: int) -> Array:
+    """Fixed rows of random signs and of sizes near 1, for measuring what cannot be read."""
+    draws = np.random.default_rng(0).uniform(-0.5, 0.5, (count, n))
+    return draws + np.copysign(0.75, draws)
+
+
+def frozen(array: Array) -> Array:
+    """Make an array of our own read-only, and return it."""
+    array.flags.writeable = False
+    return array
+
+
+class lazy(Generic[T]):
+    """`functools.cached_property` without the lock that makes threads queue on Python 3.11."""
+
+    def __init__(self, compute: Callable[[Any], T]) -> None:
+        self.compute = compute
+        self.name = compute.__name__
+        self.__doc__ = compute.__doc__
+
+    def __get__(self, instance: Any, owner: type | None = None) -> T:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        value = instance.__dict__[self.name] = self.compute(instance)
+        return value

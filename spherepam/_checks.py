@@ -1,0 +1,159 @@
+"""Turn what users pass into clean values, or refuse it with the cause."""
+
+import difflib
+import importlib
+import math
+import os
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from spherepam._arrays import Array, frozen
+
+
+class TooLargeError(ValueError, MemoryError):
+    """A request that cannot fit, refused before anything is allocated."""
+
+
+def describe(value: Any) -> str:
+    """A short account of a value, for an error message."""
+    text = repr(value)
+    return text if len(text) <= 50 and "\n" not in text else f"a {type(value).__name__}"
+
+
+def as_array(value: Any, name: str, *, complex_ok: bool = False, copy: bool = True) -> Array:
+    """A finite array of doubles. With `copy` it is our own, in C order and read-only."""
+    if scipy.sparse.issparse(value):
+        require_memory(8 * math.prod(value.shape), f"{name} as a dense array")
+        value = value.toarray()
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):  # type: ignore[no-untyped-call,unused-ignore]
+        raise ValueError(f"{name} has masked entries; fill them with numbers")
+    array = _numeric(value, name)
+    require_finite(array, name)
+    if array.dtype.kind == "c" and not complex_ok:
+        if array.imag.any():
+            raise ValueError(f"{name} must be real here, but it is complex, with an imaginary part")
+        array = array.real
+    dtype = complex if array.dtype.kind == "c" else float
+    return frozen(np.array(array, dtype, order="C")) if copy else np.asarray(array, dtype)
+
+
+def _numeric(value: Any, name: str) -> Array:
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} must be rectangular, but its rows differ in length") from None
+    if array.dtype.kind in "biufc":
+        return array
+    if array.dtype.kind == "O" and not any(v is None or isinstance(v, str) for v in array.flat):
+        for dtype in (float, complex):
+            try:
+                return array.astype(dtype)
+            except (TypeError, ValueError):
+                continue
+    raise TypeError(f"{name} must hold numbers, but got {describe(value)}")
+
+
+def require_finite(array: Array, name: str) -> None:
+    """Refuse NaN and infinity."""
+    if not np.isfinite(array).all():
+        found = "NaN" if np.isnan(array).any() else "infinity (inf)"
+        raise ValueError(f"{name} must be finite, but it contains {found}")
+
+
+def as_vector(value: Any, name: str, n: int | None = None, *, complex_ok: bool = False) -> Array:
+    """A 1-D array, from a row or a column too."""
+    array = as_array(value, name, complex_ok=complex_ok)
+    if array.size == 0 or array.size != max(array.shape, default=1) or n not in (None, array.size):
+        wanted = "a vector" if n is None else f"a vector of length {n}"
+        raise ValueError(f"{name} must be {wanted}, but has shape {array.shape}")
+    return array.reshape(-1)
+
+
+def as_number(
+    value: Any, name: str, *, least: float = -math.inf, above: float = -math.inf
+) -> float:
+    """A finite real number, from a 1×1 array too."""
+    if not (type(value) in (int, float) and math.isfinite(value)):
+        array = as_array(value, name)
+        if array.size != 1:
+            raise ValueError(f"{name} must be one number, but has shape {array.shape}")
+        value = array.item()
+    if value < least:
+        raise ValueError(f"{name} must be at least {least:g}, but got {value:g}")
+    if value <= above:
+        raise ValueError(f"{name} must be greater than {above:g}, but got {value:g}")
+    return float(value)
+
+
+def as_count(value: Any, name: str, *, least: int = 1) -> int:
+    """A whole number, which may come as a float or a NumPy scalar."""
+    if isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be a whole number, but got {value}")
+    number = as_number(value, name, least=least)
+    if not number.is_integer():
+        raise ValueError(f"{name} must be a whole number, but got {number:g}")
+    return int(number)
+
+
+def as_flag(value: Any, name: str) -> bool:
+    """True or False. A string such as "False" would be true, so it is refused."""
+    if not isinstance(value, int | np.integer | np.bool_):
+        raise TypeError(f"{name} must be True or False, but got {describe(value)}")
+    return bool(value)
+
+
+def as_choice(value: Any, name: str, choices: Collection[str]) -> str:
+    """One of some lower-case names, given in any letter case."""
+    if isinstance(value, str) and value.lower() in choices:
+        return value.lower()
+    listed = ", ".join(map(repr, choices))
+    if not isinstance(value, str):
+        raise TypeError(f"{name} must be one of {listed}, but got {describe(value)}")
+    close = difflib.get_close_matches(value.lower(), list(choices), n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    raise ValueError(f"Unknown {name} {value!r}: choose one of {listed}.{hint}")
+
+
+def as_rng(rng: Any) -> np.random.Generator:
+    """A generator, from anything that `numpy.random.default_rng` takes."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        wanted = "None, a nonnegative integer or a numpy.random.Generator"
+        raise type(error)(f"rng must be {wanted}, but got {describe(rng)}") from None
+
+
+def require_memory(size: int, what: str) -> None:
+    """Refuse `what` if it needs more bytes than the machine has."""
+    if size > 2**28 and size > (available := _machine_memory()):
+        needed = f"about {size / 1e9:.3g}" if size < 1e300 else "over 1e291"
+        raise TooLargeError(
+            f"{what} is too large: it needs {needed} GB of memory, "
+            f"and this machine has {available / 1e9:.3g} GB"
+        )
+
+
+def _machine_memory() -> int:
+    try:
+        physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError, OSError):
+        return 2**38  # Windows does not say; refuse only what no workstation holds
+    try:  # a container may be given less than its host has
+        return min(physical, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    except (OSError, ValueError):
+        return physical
+
+
+def import_extra(module: str, extra: str) -> Any:
+    """Import an optional dependency, or say which extra brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"This needs {module.partition('.')[0]}, from the extra spherepam[{extra}]. "
+            f'In a clone of spherepam, run: pip install ".[{extra}]"'
+        ) from error

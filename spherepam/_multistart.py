@@ -1,0 +1,93 @@
+"""Run one method from many starts, and sort out the minima that it reaches."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from spherepam._arrays import Array
+from spherepam._workers import Workers, map_tasks
+from spherepam.problem import Problem
+from spherepam.problem._point import Work
+from spherepam.solvers import Status
+from spherepam.solvers._batch import BATCH_SIZE, can_run_together, run_together
+from spherepam.solvers._judge import Outcome
+from spherepam.solvers._run import Runner
+
+Start = Array | int
+"""A point, or the seed of a random one. Seeds are cheap to send, and the same on any worker."""
+
+
+@dataclass
+class Findings:
+    """What the runs found. Of equal minima the earliest is kept, so that round-off cannot choose."""
+
+    minima: list[Outcome] = field(default_factory=list)
+    lowest_failure: Outcome | None = None
+    work: Work = field(default_factory=Work)
+    interruption: Status | None = None
+
+    def add(self, outcome: Outcome) -> None:
+        """Take in one more run."""
+        for name, count in vars(outcome.record.work).items():
+            vars(self.work)[name] += count
+        if outcome.status in (Status.CALLBACK, Status.TIME_LIMIT):
+            self.interruption = outcome.status
+        if outcome.status == Status.CONVERGED:
+            if not any(_are_level(outcome, known) for known in self.minima):
+                self.minima.append(outcome)
+        elif self.lowest_failure is None or not outcome.fun >= self.lowest_failure.fun:
+            if self.lowest_failure is None or np.isfinite(outcome.fun):
+                self.lowest_failure = outcome
+
+    def best(self) -> Outcome:
+        """The lowest run: a converged one, unless another is clearly lower."""
+        minimum = min(self.minima, key=lambda outcome: outcome.fun, default=None)
+        failure = self.lowest_failure
+        if minimum is None or (failure and failure.fun < minimum.fun - minimum.resolution):
+            assert failure is not None
+            return failure
+        return minimum
+
+
+def _are_level(a: Outcome, b: Outcome) -> bool:
+    return abs(a.fun - b.fun) <= a.resolution + b.resolution
+
+
+def run_starts(
+    runner: Runner,
+    problem: Problem,
+    starts: list[Start],
+    workers: Workers,
+    advance: Callable[[int], Any],
+) -> Findings:
+    """Run from every start. How they are grouped does not depend on the workers."""
+    together = len(starts) > 1 and can_run_together(runner, problem)
+    size = BATCH_SIZE if together else 1
+    groups = [starts[k : k + size] for k in range(0, len(starts), size)]
+    findings = Findings()
+    task = partial(_run_group, runner, problem, together)
+    with closing(map_tasks(task, groups, workers)) as results:  # type: ignore[type-var]
+        for outcomes in results:
+            for outcome in outcomes:
+                findings.add(outcome)
+            advance(len(outcomes))
+            if findings.interruption is not None and workers == 1:
+                break
+    return findings
+
+
+def _run_group(
+    runner: Runner, problem: Problem, together: bool, starts: list[Start]
+) -> list[Outcome]:
+    points = [problem.random_point(s) if isinstance(s, int) else np.require(s, requirements="WE") for s in starts]
+    if together:
+        return run_together(runner, problem, points)
+    if isinstance(starts[0], int):
+        runner = runner.without_start_options()
+    return [runner.run(problem, points[0])]

@@ -1,0 +1,79 @@
+"""Turn a run's outcome into SciPy's `OptimizeResult`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from spherepam._multistart import Findings
+from spherepam.problem import Problem
+from spherepam.solvers import Status
+from spherepam.solvers._judge import COLUMNS, Outcome, Record
+from spherepam.solvers._status import MESSAGES
+
+
+def build_result(problem: Problem, findings: Findings, method: str, elapsed: float) -> Any:
+    """The best run, with the minima and the work of all."""
+    best = findings.best()
+    fields = dict(best.record.fields)
+    notes = [best.reason, fields.pop("note", "")]
+    if findings.interruption not in (None, best.status):
+        notes.append(f"Not every start was finished ({findings.interruption.name}).")  # type: ignore[union-attr]
+    minima = sorted(findings.minima, key=lambda outcome: outcome.fun)
+    with np.errstate(all="ignore"):
+        multiplier = problem.manifold._multiplier(best.x, best.jac)
+    result = OptimizeResult(
+        x=best.x,
+        fun=best.fun,
+        jac=best.jac,
+        optimality=best.optimality,
+        success=best.status == Status.CONVERGED,
+        status=best.status,
+        message=_message(best, notes),
+        multiplier=multiplier,
+        nit=len(best.record.rows) - 1,
+        **vars(findings.work),
+        method=fields.pop("method", method),
+        execution_time=elapsed,
+        history=_history(best.record),
+        xl=np.array([outcome.x for outcome in minima], best.x.dtype).reshape(-1, problem.n),
+        funl=np.array([outcome.fun for outcome in minima]),
+    )
+    result.update({name: value for name, value in fields.items() if name not in result})
+    return result
+
+
+def summary(result: Any) -> str:
+    """What the option `disp` prints."""
+    return (
+        f"{result.message}\n"
+        f"    method {result.method}, f = {result.fun:.12g}, optimality {result.optimality:.2e}\n"
+        f"    {result.nit} iterations, {result.nfev} values, {result.njev} gradients, "
+        f"{result.nhev} Hessian products, {result.execution_time:.3g} s"
+    )
+
+
+def _message(outcome: Outcome, notes: list[str]) -> str:
+    if outcome.is_global:
+        notes = ["Theory shows that this is the global minimum.", *notes]
+    elif outcome.status == Status.CONVERGED:
+        notes = ["It may be only a local minimum: more n_starts can find a lower one.", *notes]
+    return " ".join(filter(None, [MESSAGES[outcome.status], *map(str, notes)]))
+
+
+def _history(record: Record) -> Any:
+    """A solver's column is NaN where it gave no value, or 0 if it holds counts."""
+    counts = {
+        name
+        for name, values in record.extra_columns.items()
+        if all(isinstance(value, int | np.integer) for value in values.values())
+    }
+    names = [*COLUMNS, *record.extra_columns]
+    rows: list[Any] = record.rows
+    for name, values in record.extra_columns.items():
+        missing = 0 if name in counts else np.nan
+        rows = [(*row, values.get(k, missing)) for k, row in enumerate(rows)]
+    table = np.array(rows, [(name, int if name in counts else float) for name in names])
+    return table.view(np.recarray)

@@ -1,0 +1,72 @@
+"""Our methods inside `scipy.optimize.minimize`."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from spherepam._minimize import minimize_sphere
+from spherepam.problem import Problem
+from spherepam.solvers._run import as_solver
+
+_ARGUMENTS = ("tol", "n_starts", "rng", "workers", "progress")
+
+
+def scipy_method(name: Any = "auto") -> Callable[..., OptimizeResult]:
+    """A ``method`` for `scipy.optimize.minimize`, and so for `basinhopping` too.
+
+    SciPy's ``fun`` is then a `Problem`, or a quartic function that autograd can trace, which is
+    minimized on the unit sphere. Derivatives are exact, so ``jac``, ``hess`` and ``hessp`` are
+    not used. ``bounds`` and ``constraints`` are refused. ``n_starts``, ``rng``, ``workers`` and
+    ``progress`` may come among the options.
+
+    Parameters
+    ----------
+    name : str, solver function or pymanopt optimizer
+        As `method` in `minimize_sphere`.
+
+    Examples
+    --------
+    >>> import scipy.optimize, spherepam as sp
+    >>> result = scipy.optimize.minimize(lambda x: x[0] * x[1], [1, 2], method=sp.scipy_method())
+    >>> round(result.fun, 9)
+    -0.5
+    """
+    as_solver(name)  # an unknown name fails here, and not deep inside SciPy
+    return partial(_minimize, name)
+
+
+def _minimize(
+    method: Any,
+    fun: Any,
+    x0: Any,
+    args: tuple[Any, ...] = (),
+    *,
+    jac: Any = None,
+    hess: Any = None,
+    hessp: Any = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    callback: Callable[..., Any] | None = None,
+    **options: Any,
+) -> OptimizeResult:
+    if bounds is not None or constraints:
+        raise ValueError(
+            f"{'constraints' if bounds is None else 'bounds'} are not supported: x stays on the "
+            "problem's manifold. For linear constraints use Sphere(n, orthogonal_to=...)."
+        )
+    if isinstance(fun, Problem) and args:
+        raise ValueError("args cannot be passed to a Problem; leave them out")
+    if not isinstance(fun, Problem):
+        # With jac=True SciPy wraps fun in a cache, through which autograd cannot trace.
+        paired = getattr(jac, "__self__", None) is fun and hasattr(fun, "fun")
+        value = (lambda x: fun.fun(x, *args)[0]) if paired else (lambda x: fun(x, *args))
+        problem = Problem.from_function(value, np.size(x0))
+    else:
+        problem = fun
+    arguments = {name: options.pop(name) for name in _ARGUMENTS if name in options}
+    return minimize_sphere(
+        problem, x0, method=method, options=options, callback=callback, **arguments
+    )

@@ -1,0 +1,52 @@
+"""Run independent tasks here, on local processes, or through a user's map."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from spherepam._checks import as_count
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+Workers = int | Callable[..., Iterable[Any]]
+
+
+def as_workers(workers: Any) -> Workers:
+    """A count of processes, -1 for all cores, or a map-like callable."""
+    if callable(workers):
+        return workers
+    try:
+        if (count := as_count(workers, "workers", least=-1)) != 0:
+            return count
+        kind: type[Exception] = ValueError
+    except (TypeError, ValueError) as error:
+        kind = type(error)
+    raise kind(f"workers must be a positive int, -1 or a map-like callable, but got {workers!r}")
+
+
+def map_tasks(function: Callable[[T], R], tasks: Sequence[T], workers: Workers) -> Iterator[R]:
+    """The results in the order of the tasks, each as soon as it is ready."""
+    if callable(workers):
+        for result in workers(function, tasks):
+            yield result.result() if hasattr(result, "add_done_callback") else result
+    elif workers == 1 or len(tasks) == 1:
+        yield from map(function, tasks)
+    else:
+        import joblib
+
+        # Its processes pickle lambdas and limit BLAS threads, and an exception stops them all.
+        pool = joblib.Parallel(n_jobs=workers, return_as="generator")
+        yield from pool(joblib.delayed(function)(task) for task in tasks)
+
+
+@contextmanager
+def progress_bar(shown: bool, total: int | None, unit: str) -> Iterator[Callable[[int], Any]]:
+    """A function that advances a tqdm bar, or does nothing."""
+    if not shown:
+        yield lambda count: None
+        return
+    from tqdm import tqdm
+
+    with tqdm(total=total, unit=unit) as bar:
+        yield bar.update

@@ -1,0 +1,145 @@
+"""Real and complex spheres."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from spherepam._arrays import Array, frozen, gaussian, inner, norm
+from spherepam._checks import as_array, as_count, as_number
+from spherepam.manifolds._base import Manifold
+
+
+class Sphere(Manifold):
+    """The real vectors x with ‖x‖ = `radius`.
+
+    Parameters
+    ----------
+    n : int
+        The length of x.
+    radius : float
+        Positive.
+    orthogonal_to : array_like, optional
+        A vector, or vectors as rows, to which x must be orthogonal. They need be neither
+        normalized nor independent.
+
+    Examples
+    --------
+    >>> import spherepam as sp
+    >>> sp.Sphere(3, radius=10, orthogonal_to=[0, 0, 1]).nearest([3, 4, 7])
+    array([6., 8., 0.])
+    """
+
+    def __init__(self, n: int, *, radius: float = 1.0, orthogonal_to: Any = None) -> None:
+        self.n = as_count(n, "n")
+        self.radius = as_number(radius, "radius", above=0)
+        self.orthogonal_to = None if orthogonal_to is None else self._orthonormal(orthogonal_to)
+
+    def _orthonormal(self, vectors: Any) -> Array | None:
+        given = as_array(vectors, "orthogonal_to", complex_ok=self.dtype is complex)
+        rows = np.atleast_2d(given.T if given.shape == (self.n, 1) else given)
+        if rows.ndim != 2 or rows.shape[1] != self.n:
+            raise ValueError(
+                f"orthogonal_to must be a vector of length {self.n}, or such vectors as rows, "
+                f"but has shape {given.shape}"
+            )
+        if len(rows) == 0:
+            return None
+        sizes = np.abs(rows).max(axis=1, keepdims=True)
+        if not sizes.all():
+            raise ValueError("orthogonal_to holds a zero vector; give nonzero ones")
+        _, values, basis = np.linalg.svd(rows / sizes, full_matrices=False)
+        basis = basis[values > 1e-12 * values[0]]
+        if len(basis) == self.n:
+            raise ValueError(
+                f"orthogonal_to spans all {self.n} dimensions and leaves no point; "
+                f"give at most {self.n - 1} independent vectors"
+            )
+        return frozen(basis)
+
+    @property
+    def dim(self) -> int:
+        """The real dimension of a tangent space."""
+        removed = 0 if self.orthogonal_to is None else len(self.orthogonal_to)
+        return (self.n - removed) * (2 if self.dtype is complex else 1) - 1
+
+    def nearest(self, x: Array) -> Array:
+        """The point closest to x. All are equally close to 0, which gets a fixed one."""
+        x = np.asarray(x, self.dtype)
+        if self.orthogonal_to is not None:
+            once = self._in_subspace(x)
+            # What survives heavy cancellation is round-off, and not yet in the subspace.
+            x = self._in_subspace(once) if norm(once) > 1e-14 * norm(x) else 0 * once
+        length = norm(x)
+        if length < 1e-290:
+            anywhere = gaussian(np.random.default_rng(1729), self.n, self.dtype)
+            return self.nearest(x * 1e200 if length else anywhere)
+        return x * (self.radius / length)
+
+    def tangent(self, x: Array, v: Array) -> Array:
+        """The orthogonal projection of v onto the tangent space at the point x."""
+        x, v = np.asarray(x, self.dtype), np.asarray(v, self.dtype)
+        projected = x * (-inner(x, v) / self.radius**2)
+        projected += v
+        return self._in_subspace(projected)
+
+    def weingarten(self, x: Array, v: Array, normal: Array) -> Array:
+        """The curvature's share of a Riemannian Hessian product: −(xᵀnormal / radius²)·v."""
+        return v * (-inner(x, normal) / self.radius**2)
+
+    def __repr__(self) -> str:
+        radius = "" if self.radius == 1 else f", radius={self.radius:g}"
+        rows = self.orthogonal_to
+        others = "" if rows is None else f", orthogonal_to=<{len(rows)}×{self.n}>"
+        return f"{type(self).__name__}({self.n}{radius}{others})"
+
+    def _in_subspace(self, v: Array) -> Array:
+        rows = self.orthogonal_to
+        return v if rows is None else v - (rows.conj() @ v) @ rows
+
+    @property
+    def _radius(self) -> float:
+        return self.radius
+
+    @property
+    def _has_one_norm(self) -> bool:
+        return True
+
+    def _multiplier(self, x: Array, gradient: Array) -> float:
+        return inner(x, gradient) / (2 * self.radius**2)
+
+    def _jumps(self, x: Array) -> Iterator[Array]:
+        if self.dim == 0:
+            yield -x
+
+
+class ComplexSphere(Sphere):
+    """The complex vectors x with ‖x‖ = `radius`. It takes the arguments of `Sphere`.
+
+    `n` counts complex entries, and `orthogonal_to` means aᴴx = 0.
+
+    Examples
+    --------
+    >>> import spherepam as sp
+    >>> sp.ComplexSphere(2, radius=5).nearest([6, 8j])
+    array([3.+0.j, 0.+4.j])
+    """
+
+    dtype = complex
+
+
+def pymanopt_name(manifold: Any) -> str | None:
+    """The class name of one of pymanopt's own manifolds, found without importing pymanopt."""
+    kind = type(manifold)
+    return kind.__name__ if kind.__module__.startswith("pymanopt.manifolds") else None
+
+
+def from_pymanopt_sphere(manifold: Any) -> Sphere | None:
+    """Our equivalent of one of pymanopt's three spheres, or None for anything else."""
+    name = pymanopt_name(manifold)
+    if name == "Sphere":
+        return Sphere(int(np.prod(manifold._shape)))
+    if name in ("SphereSubspaceIntersection", "SphereSubspaceComplementIntersection"):
+        values, vectors = np.linalg.eigh(manifold._subspace_projector)
+        return Sphere(len(values), orthogonal_to=vectors[:, values < 0.5].T)
+    return None

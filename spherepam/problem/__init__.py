@@ -1,0 +1,5 @@
+"""A polynomial of degree at most four on a manifold."""
+
+from spherepam.problem._problem import Problem
+
+__all__ = ["Problem"]

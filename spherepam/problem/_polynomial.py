@@ -1,0 +1,154 @@
+"""A problem's five coefficients, checked once and then trusted."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from spherepam._arrays import Array, Entries, frozen, inner, lazy, norm, probes
+from spherepam._checks import as_count, as_number, as_vector, describe, require_finite
+from spherepam.manifolds import ComplexSphere, Manifold, Sphere
+from spherepam.manifolds._convert import as_manifold
+from spherepam.tensors import DenseTensor, SymmetricTensor
+from spherepam.tensors._homogenized import HomogenizedTensor, MatrixTensor, RealCoordinates
+from spherepam.tensors._matrix import Matrix, as_matrix
+
+DEGREES = {4: "quartic", 3: "cubic", 2: "quadratic", 1: "linear"}
+
+
+@dataclass(frozen=True, eq=False)
+class Polynomial:
+    """f(x) = quartic·x⁴ + cubic·x³ + xᴴ·matrix·x + Re(linearᴴx) + constant."""
+
+    quartic: SymmetricTensor | None
+    cubic: SymmetricTensor | None
+    matrix: Matrix | None
+    linear: Array | None
+    constant: float
+
+    @classmethod
+    def checked(
+        cls, quartic: Any, cubic: Any, quadratic: Any, linear: Any, constant: Any
+    ) -> Polynomial:
+        """From coefficients as users give them."""
+        if isinstance(linear, SymmetricTensor):
+            linear = as_tensor(linear, "linear", 1).contract()
+        if linear is not None:
+            linear = as_vector(linear, "linear", complex_ok=True)
+        return cls(
+            None if quartic is None else as_tensor(quartic, "quartic", 4),
+            None if cubic is None else as_tensor(cubic, "cubic", 3),
+            None if quadratic is None else as_matrix(quadratic, "quadratic"),
+            linear,
+            as_number(constant, "constant"),
+        )
+
+    @lazy
+    def tensors(self) -> list[SymmetricTensor]:
+        """The terms of degree above two."""
+        return [tensor for tensor in (self.quartic, self.cubic) if tensor is not None]
+
+    @lazy
+    def ignores_signs(self) -> bool:
+        """Whether every term but the quadratic one depends on |x|² alone."""
+        even = self.cubic is None and self.linear is None
+        return even and (self.quartic is None or self.quartic._acts_on_density)
+
+    @lazy
+    def theta(self) -> Entries | None:
+        """θ, if f = θ/2·Σ|xᵢ|⁴ + xᴴBx + constant with θ ≥ 0."""
+        weights = 0.0 if self.quartic is None else self.quartic._diagonal
+        if weights is None or not self.ignores_signs or np.min(weights) < 0:
+            return None
+        return 2 * weights
+
+    def negated(self) -> Polynomial:
+        """The polynomial −f."""
+        return Polynomial(
+            None if self.quartic is None else -self.quartic,
+            None if self.cubic is None else -self.cubic,
+            None if self.matrix is None else self.matrix.negated(),
+            None if self.linear is None else frozen(-self.linear),
+            -self.constant,
+        )
+
+    def homogenized(self, manifold: Manifold) -> HomogenizedTensor:
+        """The tensor T_f, over real coordinates."""
+        parts = self.tensors + ([] if self.matrix is None else [MatrixTensor(self.matrix)])
+        if manifold.dtype is complex:
+            parts = [RealCoordinates(part) for part in parts]
+        if self.linear is not None:
+            parts.append(DenseTensor(self.linear.astype(manifold.dtype).view(float)))
+        variables = manifold.n * (2 if manifold.dtype is complex else 1)
+        return HomogenizedTensor(self.constant, parts, variables)
+
+    def domain(self, manifold: Any) -> Manifold:
+        """The given manifold or else the unit sphere, once it is known to fit."""
+        sizes = {DEGREES[tensor.order]: tensor.n for tensor in self.tensors}
+        complex_terms = []
+        if self.matrix is not None:
+            sizes["quadratic (B)"] = self.matrix.n
+            complex_terms += ["quadratic (B)"] * (self.matrix.dtype is complex)
+        if self.linear is not None:
+            sizes["linear"] = len(self.linear)
+            complex_terms += ["linear"] * (self.linear.dtype.kind == "c")
+        if manifold is not None:
+            domain = as_manifold(manifold)
+        elif sizes:
+            domain = (ComplexSphere if complex_terms else Sphere)(next(iter(sizes.values())))
+        else:
+            raise ValueError("A Problem needs a coefficient or a manifold, to know its size n")
+        if any(size != domain.n for size in sizes.values()):
+            found = sizes if manifold is None else {**sizes, "manifold": domain.n}
+            listed = ", ".join(f"{name} has n={size}" for name, size in found.items())
+            raise ValueError(f"Shapes must agree on the number of variables, but {listed}")
+        if domain.dtype is not complex and complex_terms:
+            raise ValueError(
+                f"{complex_terms[0]} is complex but manifold is the real {domain!r}; "
+                "use a ComplexSphere, or pass the real part"
+            )
+        for tensor in self.tensors:
+            if domain.dtype is complex and not tensor._acts_on_density:
+                raise ValueError(
+                    f"{DEGREES[tensor.order]} is {tensor!r}, which has no meaning on complex "
+                    "points; only a quartic DiagonalTensor or DensityTensor has"
+                )
+        return domain
+
+
+def as_tensor(value: Any, name: str, order: int | None = None) -> SymmetricTensor:
+    """The tensor that an argument stands for."""
+    tensor = value if isinstance(value, SymmetricTensor) else DenseTensor._of(value, name)
+    for _, term in tensor._terms():
+        if not type(term).__module__.startswith("spherepam."):
+            _try_out(term, f"{name} ({type(term).__name__})")
+    if order not in (None, tensor.order):
+        raise ValueError(
+            f"{name} must have order {order}, but has shape {(tensor.n,) * tensor.order}"
+        )
+    return tensor
+
+
+def _try_out(tensor: SymmetricTensor, name: str) -> None:
+    """Catch the slips in a user's subclass that would otherwise end in a wrong answer."""
+    if not (hasattr(tensor, "order") and hasattr(tensor, "n")):
+        raise TypeError(f"{name} must set both order and n")
+    order, n = as_count(tensor.order, f"order of {name}"), as_count(tensor.n, f"n of {name}")
+    vectors = list(probes(order, n))
+    image = tensor.apply(*vectors[1:])
+    if not isinstance(image, np.ndarray) or image.shape != (n,) or image.dtype.kind == "c":
+        raise ValueError(
+            f"apply of {name} must return a real array of shape ({n},), but gave {describe(image)}"
+        )
+    require_finite(image, f"the result of apply of {name}")
+    value, size = inner(image, vectors[0]), norm(image)
+    # A swap and a rotation generate every permutation.
+    for permuted in (vectors[1::-1] + vectors[2:], vectors[1:] + vectors[:1]):
+        image = tensor.apply(*permuted[1:])
+        if abs(inner(image, permuted[0]) - value) > 1e-7 * (size + norm(image)):
+            raise ValueError(
+                f"{name} is not symmetric: apply(y, z, …)·x changes when the vectors change "
+                "places. Average it over their permutations."
+            )

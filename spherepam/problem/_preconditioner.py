@@ -1,0 +1,124 @@
+"""Approximate inverse Hessians, and when to build a new one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
+from spherepam._arrays import EPS, Array, Entries, Operator, inner, norm, probes
+from spherepam._checks import as_array
+from spherepam._factor import for_complex_too
+from spherepam.manifolds import Sphere
+from spherepam.problem._point import Point
+from spherepam.tensors._matrix import Inverse, Shift
+
+
+def from_structure(point: Point) -> Inverse:
+    """Invert B plus a diagonal that stands for the higher terms and for −λ."""
+    problem, x, B = point.problem, point.x, point.f.matrix
+    added: Any = -problem.manifold._per_entry(point.multiplier)
+    missed = 0.0
+    for tensor, image in zip(point.f.tensors, point.images, strict=True):
+        diagonal, error = tensor._diagonal_model(x, image)
+        half_hessian = tensor.order * (tensor.order - 1) / 2
+        added, missed = added + half_hessian * diagonal, missed + half_hessian * error
+    one_sphere = isinstance(problem.manifold, Sphere)
+    safe = max(_safe_shift(point), missed)
+    least = max(_least_shift(point), missed) if one_sphere else safe
+    if B is None:
+        scaling: Entries = 0.5 / (abs(added) + least)
+        return Inverse(lambda v: scaling * v, exact=True)
+    inverse = B.inverse(added, Shift(least, safe))
+    solve = _without_radial_part(inverse.apply, x) if inverse.exact and one_sphere else inverse.apply
+    return inverse._replace(apply=lambda v: 0.5 * solve(v))
+
+
+def from_size(point: Point) -> Inverse:
+    """A multiple of the identity, which only sets the units."""
+    scaling = 1 / (2 * _height(point) + (point.stiffness or 1.0) / point.problem._scale.radius)
+    return Inverse(lambda v: scaling * v)
+
+
+def from_user(M: Any, n: int, dtype: type) -> Inverse:
+    """A user's matrix, operator or function."""
+    if callable(M) and not hasattr(M, "shape"):
+        M = LinearOperator((n, n), M, dtype=dtype)
+    if not (isinstance(M, LinearOperator) or scipy.sparse.issparse(M)):
+        M = as_array(M, "M", complex_ok=dtype is complex)
+    elif scipy.sparse.issparse(M):
+        M = M.tocsr(copy=True)
+    if M.shape != (n, n):
+        raise ValueError(f"M must have shape {(n, n)}, like the Hessian, but has shape {M.shape}")
+    apply, v = partial(_apply_users, aslinearoperator(M)), probes(1, n)[0].astype(dtype)
+    if not 0 < inner(v, apply(v)) < np.inf:
+        raise ValueError("M must be finite and positive definite, but vᵀMv is not positive")
+    return Inverse(apply)
+
+
+def _apply_users(M: Any, v: Array) -> Array:
+    product = for_complex_too(lambda u: np.array(M.matvec(u.copy())).ravel(), M.dtype)(v)
+    return product.astype(v.dtype, copy=False)
+
+
+def _height(point: Point) -> float:
+    """How far λ lies from B's lowest level: the energy scale of the problem near this point."""
+    scale = point.problem._scale
+    height = abs(point.mean_multiplier - scale.offset)
+    if point.f.matrix is not None:
+        height = abs(point.mean_multiplier - point.f.matrix.lowest_level)
+    noise = 1e2 * EPS * (point.stiffness / scale.radius + abs(scale.offset))
+    return max(height, 1e-3 * scale.spread / scale.radius, noise) or 1.0
+
+
+def _safe_shift(point: Point) -> float:
+    B, above = point.f.matrix, 0.0
+    if B is not None:
+        above = inner(point.x, point.Bx) / point.problem._scale.radius**2 - B.lowest_level
+    return max(0.3 * _height(point), above)
+
+
+def _least_shift(point: Point) -> float:
+    """Some eigenvalue lies within the residual of λ, so the shift may fall as that does."""
+    radius = point.problem._scale.radius
+    floor = 1e-7 * point.reference / radius or 1.0
+    return max(0.3 * min(point.residual / (2 * radius), _height(point)), floor)
+
+
+def _without_radial_part(solve: Operator, x: Array) -> Operator:
+    """Turn M⁻¹ into the inverse of M restricted to the tangent space at x.
+
+    Projecting M⁻¹ instead would overshoot in one direction where M is nearly singular along x.
+    A trace of that direction is kept, so that the result stays definite.
+    """
+    z = solve(x)
+    weight = (1 - 1e-6) / (inner(x, z) or 1.0)
+    return lambda v: solve(v) - (weight * inner(z, v)) * z
+
+
+class Refreshed:
+    """Keeps one run's preconditioner until the point has moved enough for a new one to pay."""
+
+    def __init__(self, build: Callable[[Point], Inverse]) -> None:
+        self.build = build
+        self.inverse: Inverse | None = None
+
+    def __call__(self, point: Point) -> Inverse:
+        if self.inverse is None or self._is_stale(self.inverse, point):
+            self.inverse = self.build(point)
+            self.x, self.shift = point.x.copy(), self._shift(self.inverse, point)
+        return self.inverse
+
+    def _is_stale(self, inverse: Inverse, point: Point) -> bool:
+        distance, ratio = (0.1, 3.0) if inverse.cheap else (0.5, 30.0 if inverse.exact else 4.0)
+        if not 1 / ratio < self._shift(inverse, point) / self.shift < ratio:
+            return True
+        return norm(np.subtract(point.x, self.x)) > distance * point.problem._scale.radius
+
+    @staticmethod
+    def _shift(inverse: Inverse, point: Point) -> float:
+        return _least_shift(point) if inverse.exact else _safe_shift(point)

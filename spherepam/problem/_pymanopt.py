@@ -1,0 +1,102 @@
+"""A problem in pymanopt's terms. Importing this module imports pymanopt."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pymanopt
+from pymanopt.manifolds.manifold import Manifold as PymanoptManifold
+
+from spherepam._arrays import Array, gaussian, inner, norm
+from spherepam.manifolds import Manifold, Sphere
+from spherepam.problem._point import Point
+
+if TYPE_CHECKING:
+    from spherepam.problem._problem import Problem
+
+
+class Geometry(PymanoptManifold):  # type: ignore[misc]
+    """One of our manifolds, as pymanopt's optimizers need it."""
+
+    def __init__(self, manifold: Manifold, rng: np.random.Generator) -> None:
+        super().__init__(repr(manifold), manifold.dim)
+        self.manifold, self.rng = manifold, rng
+
+    @property
+    def typical_dist(self) -> float:
+        return np.pi * self.manifold._radius
+
+    def inner_product(self, point: Array, a: Array, b: Array) -> Any:
+        return np.float64(inner(a, b))  # so that dividing by zero gives inf, as pymanopt expects
+
+    def norm(self, point: Array, v: Array) -> Any:
+        return np.float64(norm(v))
+
+    def projection(self, point: Array, v: Array) -> Array:
+        return self.manifold.tangent(point, v)
+
+    to_tangent_space = euclidean_to_riemannian_gradient = projection
+
+    def euclidean_to_riemannian_hessian(
+        self, point: Array, gradient: Array, product: Array, v: Array
+    ) -> Array:
+        normal = gradient - self.projection(point, gradient)
+        return self.projection(point, product + self.manifold.weingarten(point, v, normal))
+
+    def retraction(self, point: Array, v: Array) -> Array:
+        return self.manifold.retract(point, v)
+
+    def transport(self, old: Array, new: Array, v: Array) -> Array:
+        return self.projection(new, v)
+
+    def zero_vector(self, point: Array) -> Array:
+        return np.zeros_like(point)
+
+    def random_point(self) -> Array:
+        return self.manifold.random_point(self.rng)
+
+    def random_tangent_vector(self, point: Array) -> Array:
+        v = self.projection(point, gaussian(self.rng, len(point), point.dtype))
+        return v / norm(v)
+
+    # The derivative-free optimizers need these three. They are right to first order.
+
+    def log(self, a: Array, b: Array) -> Array:
+        return self.projection(a, b - a)
+
+    def dist(self, a: Array, b: Array) -> float:
+        return norm(b - a)
+
+    def pair_mean(self, a: Array, b: Array) -> Array:
+        return self.manifold.nearest((a + b) / 2)
+
+
+def wrap(geometry: Any, preconditioner: Any = None, **functions: Callable[..., Any]) -> Any:
+    """A `pymanopt.Problem` whose cost and derivatives are plain NumPy functions."""
+    decorate = pymanopt.function.numpy(geometry)
+    decorated = {name: decorate(function) for name, function in functions.items()}
+    return pymanopt.Problem(geometry, preconditioner=preconditioner, **decorated)
+
+
+def export(problem: Problem) -> Any:
+    """The problem for users who run pymanopt themselves."""
+    M = problem.manifold
+    plain = type(M) is Sphere and M.radius == 1 and M.orthogonal_to is None
+    geometry = pymanopt.manifolds.Sphere(M.n) if plain else Geometry(M, np.random.default_rng())
+    latest = Point(problem, problem.initial_point())
+
+    def at(x: Array) -> Point:
+        # pymanopt asks for the gradient again in every Hessian product.
+        nonlocal latest
+        if not np.array_equal(x, latest.x):
+            latest = Point(problem, np.array(x, M.dtype))
+        return latest
+
+    return wrap(
+        geometry,
+        cost=lambda x: at(x).fun,
+        euclidean_gradient=lambda x: at(x).jac,
+        euclidean_hessian=lambda x, v: at(x).hessp(v),
+    )

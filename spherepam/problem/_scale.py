@@ -1,0 +1,79 @@
+"""How large a problem's gradient usually is. Residuals and round-off are measured against that."""
+
+from typing import Any
+
+import numpy as np
+
+from spherepam._arrays import EPS, Array, Entries, norm
+from spherepam.manifolds import Manifold
+from spherepam.problem._polynomial import Polynomial
+
+_SAMPLE = 4099
+
+
+class Scale:
+    """Sizes of ∇f on the manifold. They ignore walls, penalties and any multiple of the identity.
+
+    Attributes
+    ----------
+    offset
+        The multiple σ of the identity in B. On a sphere it changes f by a constant only.
+    size
+        The usual size of ∇f − 2σx.
+    spread
+        The same without B's stiffness, its off-diagonal part.
+    """
+
+    def __init__(self, f: Polynomial, manifold: Manifold) -> None:
+        self.radius = r = manifold._radius
+        B = f.matrix
+        self.offset = B.lowest_level if B is not None and manifold._has_one_norm else 0.0
+        self._hidden = abs(f.constant) + r**2 * abs(self.offset)
+        self.coupling: Entries = 0.0 if B is None else B.coupling
+        rows: Any = 0.0 if B is None else 2 * r * abs(_sample(B.levels) - self.offset)
+        for tensor in f.tensors:
+            rows = rows + tensor.order * _sample(tensor._sizes(r))
+        if f.linear is not None:
+            rows = rows + abs(_sample(f.linear)) * manifold.n**0.5
+        noise = 1e3 * EPS * r * abs(self.offset)
+        # If nothing is left, f is constant and any size will do.
+        self.size = _usual(rows + 2 * r * _sample(self.coupling), noise) or r * abs(self.offset)
+        self.spread = _usual(rows, noise) or self.size
+
+    def stiffness(self, x: Array) -> float:
+        """`size`, or more where x rests on B's stiffest rows."""
+        if isinstance(self.coupling, np.ndarray):
+            return max(self.size, 2 * norm(self.coupling * x))
+        return self.size
+
+    def noise(self, fun: Any, stiffness: Any) -> Any:
+        """How far round-off may have moved a value of f, for one point or many."""
+        return 32 * EPS * (abs(fun) + self._hidden + self.radius * stiffness)
+
+    def denominator(self, residual: Any, multiplier: Any, gradient: Any, stiffness: Any) -> Any:
+        """What the Riemannian gradient's norm is divided by, for one point or many.
+
+        `residual` and `gradient` are the norms of the Riemannian gradient and of ∇f.
+        """
+        centred = gradient
+        if self.offset:  # ‖∇f − 2σx‖, without cancellation
+            centred = np.hypot(residual, 2 * self.radius * (multiplier - self.offset))
+        if isinstance(gradient, float):  # the same, several times faster than NumPy
+            return max(min(gradient, max(centred, self.spread)), 1e-5 * stiffness)
+        return np.maximum(np.minimum(gradient, np.maximum(centred, self.spread)), 1e-5 * stiffness)
+
+
+def _sample(values: Entries) -> Entries:
+    if isinstance(values, np.ndarray) and len(values) > _SAMPLE:
+        return values[np.arange(_SAMPLE) * len(values) // _SAMPLE]
+    return values
+
+
+def _usual(sizes: Entries, noise: float) -> float:
+    """The mean of the sizes within 100 times the least, so that walls count for nothing."""
+    sizes = np.atleast_1d(sizes)
+    sizes = sizes[sizes > noise]
+    if not sizes.size:
+        return 0.0
+    sizes = sizes[sizes <= 100 * sizes.min()]
+    return float(sizes.sum()) / sizes.size

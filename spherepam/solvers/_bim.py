@@ -1,0 +1,83 @@
+"""The paper's Algorithm 2, block improvement: a power method on f_α = f − α·‖(1, x)‖⁴."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from spherepam._arrays import Array, inner, norm, probes
+from spherepam._checks import as_number
+from spherepam.problem import Problem
+from spherepam.problem._point import Point, finite
+from spherepam.solvers._registry import built_in
+from spherepam.solvers._status import ROUND_OFF
+from spherepam.solvers._step import Steps
+
+_MOST_RETRIES = 80
+
+
+def step(point: Point, alpha: float) -> Point:
+    """x ← −∇f_α / ‖∇f_α‖. On the unit sphere ∇f_α = ∇f − 8α·x."""
+    descent = alpha * _pull(point) * point.x - point.jac
+    return Point(point.problem, point.problem.manifold.nearest(descent)) if descent.any() else point
+
+
+@built_in("bim")
+def bim(problem: Problem, x: Array, *, alpha: Any = None) -> Steps:
+    """With a given α this is SS-HOPM with shift 2α. Without one, α adapts and f never rises."""
+    require_one_norm(problem, "bim")
+    alpha = None if alpha is None else as_number(alpha, "alpha", least=0)
+    point = Point(problem, x)
+    yield point
+    if alpha is None:
+        yield from (point for point, _ in improve(point, stable_alpha(point), adaptive=True))
+        return ROUND_OFF
+    while True:
+        point = step(point, alpha)
+        yield point
+
+
+def improve(point: Point, alpha: float, *, adaptive: bool) -> Iterator[tuple[Point, float]]:
+    """Steps with their α, which is raised whenever f would rise, and if `adaptive` lowered too."""
+    pull, retries = _pull(point), 0
+    while retries < _MOST_RETRIES:
+        # The step is a gradient step of length 1/(α·pull − 2λ), so α is measured from there.
+        neutral = 2 * point.mean_multiplier / pull
+        new = step(point, alpha)
+        # Some of the slope's promise must be kept, or x could bounce across a valley for ever.
+        promised = inner(point.gradient, new.x - point.x)
+        if not (promised < 0 and point.rise_to(new) <= 0.05 * promised):
+            least = point.residual / (pull * point.problem._scale.radius)
+            alpha, retries = neutral + max(2 * (alpha - neutral), least), retries + 1
+            continue
+        yield new, alpha
+        if adaptive:  # Barzilai and Borwein's estimate of the curvature
+            s, y = new.x - point.x, new.gradient - point.gradient
+            curvature = inner(s, y) / (inner(s, s) or 1.0)
+            margin = curvature / pull if curvature > 0 else (alpha - neutral) / 2
+            alpha = 2 * new.mean_multiplier / pull + margin
+        point, retries = new, 0
+
+
+def stable_alpha(point: Point) -> float:
+    """An α at which a minimum near this point attracts, from the Hessian's largest eigenvalue."""
+    v, largest = probes(1, len(point.x))[0].astype(point.x.dtype), 0.0
+    for _ in range(5):
+        v = point.hessp(v / (norm(v) or 1.0))
+        largest = finite(norm(v))
+    floor = point.reference / point.problem._scale.radius
+    return max(largest + 2 * point.mean_multiplier, floor) * 0.6 / _pull(point) or 1.0
+
+
+def require_one_norm(problem: Problem, method: str) -> None:
+    """The closed-form updates are minimizers only if all points have the same norm."""
+    if not problem.manifold._has_one_norm:
+        raise ValueError(
+            f"Method {method!r} needs a manifold whose points all have one norm, which "
+            f"{problem.manifold!r} is not. Use 'pam', 'auto' or 'trust-regions'."
+        )
+
+
+def _pull(point: Point) -> float:
+    """The gradient of ‖(1, x)‖⁴ is this number times x."""
+    return 4 * (1 + point.problem._scale.radius**2)

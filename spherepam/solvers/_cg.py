@@ -1,0 +1,40 @@
+"""Linear conjugate gradients that watch for negative curvature."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spherepam._arrays import Array, Operator, inner, norm
+from spherepam.problem._point import finite
+
+
+class Solution(NamedTuple):
+    """An approximate solution, or else a direction in which the matrix is not positive."""
+
+    vector: Array
+    curvature: float | None = None
+    """For such a direction p: pᵀAp / pᵀMp, which is at most 0."""
+
+
+def conjugate_gradients(
+    A: Operator, b: Array, precondition: Operator, *, rtol: float, maxiter: int, damping: float = 0
+) -> Solution:
+    """Solve (A + damping·M)·d = b, where `precondition` applies M⁻¹."""
+    size = norm(b) or 1.0
+    r = b / size
+    d, p = np.zeros_like(b), precondition(r)
+    Mp, rz = r, inner(r, p)
+    target = rtol**2 * rz
+    for _ in range(maxiter):
+        if not finite(rz) > max(target, 0):
+            break
+        Ap = A(p) + damping * Mp if damping else A(p)
+        curvature = finite(inner(p, Ap))
+        if curvature <= 0:
+            return Solution(p, curvature / (inner(p, Mp) or rz))
+        d += (rz / curvature) * p
+        r = r - (rz / curvature) * Ap
+        z = precondition(r)
+        previous, rz = rz, inner(r, z)
+        p, Mp = z + (rz / previous) * p, r + (rz / previous) * Mp
+    return Solution(d * size)

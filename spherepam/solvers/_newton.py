@@ -1,0 +1,44 @@
+"""Regularized Riemannian Newton."""
+
+from spherepam._arrays import Array, inner
+from spherepam.problem import Problem
+from spherepam.problem._point import Point
+from spherepam.solvers._cg import conjugate_gradients
+from spherepam.solvers._registry import built_in
+from spherepam.solvers._status import ROUND_OFF
+from spherepam.solvers._step import Steps
+
+_MOST_RETRIES = 40
+
+
+@built_in("newton")
+def newton(problem: Problem, x: Array) -> Steps:
+    """Solve (Hess f + μ·M)·d = −grad f in the preconditioner's metric M, with μ adapted.
+
+    It needs few iterations also on flat minima, but each costs several Hessian products.
+    """
+    point = Point(problem, x)
+    yield point
+    mu, retries = 0.1, 0
+    while retries < _MOST_RETRIES:
+        d, curvature = conjugate_gradients(
+            point.riemannian_hessp,
+            -point.gradient,
+            point.precondition,
+            rtol=min(0.1, point.optimality**0.5),
+            maxiter=min(4 * problem.n + 10, 500),
+            damping=mu,
+        )
+        if curvature is not None:
+            mu, retries = max(2 * (mu - curvature), 1e-10), retries + 1
+            continue
+        new, promised = point.moved(d), inner(point.gradient, d) / 2
+        rise = point.rise_to(new)
+        if not rise < 0.1 * promised:
+            mu, retries = max(4 * mu, 1e-4), retries + 1
+            continue
+        if rise < 0.7 * promised:
+            mu /= 2 if retries else 6
+        point, retries = new, 0
+        yield point
+    return ROUND_OFF

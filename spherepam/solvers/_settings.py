@@ -1,0 +1,72 @@
+"""The options that all methods share."""
+
+from __future__ import annotations
+
+import inspect
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from spherepam._checks import as_count, as_flag, as_number, describe
+
+COMMON_OPTIONS = ("maxiter", "maxtime", "gtol", "disp", "precondition", "escape")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What stops a run, and what watches it."""
+
+    tol: float = 1e-8
+    gtol: float = math.inf
+    maxiter: int = 10_000
+    maxtime: float = math.inf
+    disp: bool = False
+    precondition: bool = True
+    escape: bool = True
+    callback: Callable[..., Any] | None = None
+    callback_takes_result: bool = False
+    on_iteration: Callable[[int], Any] | None = None
+
+    @classmethod
+    def checked(cls, tol: Any, options: Mapping[str, Any], callback: Any = None) -> Settings:
+        """From arguments as users give them. None stands for the default."""
+        values: dict[str, Any] = {}
+        for name, value in {**options, "tol": tol}.items():
+            if value is None or (name in ("maxiter", "maxtime", "gtol") and _is_infinite(value)):
+                values.update({name: 2**62} if name == "maxiter" and value else {})
+            elif name == "maxiter":
+                values[name] = as_count(value, name, least=0)
+            elif name in ("tol", "gtol", "maxtime"):
+                values[name] = as_number(value, name, least=0)
+            elif name in COMMON_OPTIONS:
+                values[name] = as_flag(value, name)
+        if callback is not None:
+            if not callable(callback):
+                raise TypeError(f"callback must be a function, but got {describe(callback)}")
+            values.update(callback=callback, callback_takes_result=_takes_result(callback))
+        return cls(**values)
+
+    def is_met(self, optimality: Any, residual: Any) -> Any:
+        """The stopping test, for one point or many."""
+        return (optimality <= self.tol) & (residual <= self.gtol)
+
+
+def as_options(options: Any) -> dict[str, Any]:
+    """A copy of the options, which may be None."""
+    if options is not None and not isinstance(options, Mapping):
+        raise TypeError(
+            f"options must be a dict such as {{'maxiter': 100}}, but got {describe(options)}"
+        )
+    return dict(options or {})
+
+
+def _is_infinite(value: Any) -> bool:
+    return isinstance(value, float) and value == math.inf
+
+
+def _takes_result(callback: Callable[..., Any]) -> bool:
+    try:
+        return set(inspect.signature(callback).parameters) == {"intermediate_result"}
+    except ValueError:  # some built-in functions have no signature
+        return False

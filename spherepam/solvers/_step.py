@@ -1,0 +1,45 @@
+"""What a solver yields."""
+
+from collections.abc import Generator
+from typing import Any, TypeAlias
+
+from spherepam._arrays import Array
+from spherepam.problem._point import Point
+
+
+class Step:
+    """A solver's next point, with what the solver already knows about it.
+
+    Parameters
+    ----------
+    x : ndarray
+        The point.
+    fun, jac : optional
+        f(x) and the Euclidean gradient, so that they are not computed twice. They are computed
+        afresh before a run is called a success.
+    **extra
+        Numbers become columns of ``result.history``. Anything else becomes a field of the result.
+
+    Examples
+    --------
+    >>> import spherepam as sp
+    >>> def descent(problem, x):
+    ...     while True:
+    ...         x = problem.manifold.nearest(x - 0.2 * problem.gradient(x))
+    ...         yield sp.Step(x, first=x[0])
+    >>> result = sp.minimize_sphere(sp.Problem(quadratic=[[0, 0], [0, 1]]), method=descent)
+    >>> round(float(result.history.first[-1]), 6)
+    1.0
+    """
+
+    def __init__(
+        self, x: Any, fun: float | None = None, jac: Array | None = None, **extra: Any
+    ) -> None:
+        self.x, self.fun, self.jac, self.extra = x, fun, jac, extra
+
+
+class Finished(str):
+    """The reason of a solver that stops by its own rule. Its last point stands, even if not best."""
+
+
+Steps: TypeAlias = Generator[Step | Point, None, str]

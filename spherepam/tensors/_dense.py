@@ -1,0 +1,128 @@
+"""Any tensor, stored as its unfolding on index pairs i ≤ j."""
+
+from __future__ import annotations
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from spherepam._arrays import Array, Operator, frozen
+from spherepam._checks import as_array
+from spherepam.tensors._base import SymmetricTensor
+
+
+class DenseTensor(SymmetricTensor):
+    """The form Σ array[i, j, …]·xᵢ·xⱼ⋯.
+
+    A quartic keeps a quarter of its entries, laid out so that a contraction is one BLAS call.
+    Prefer another class where the form has structure: this one takes 2n⁴ bytes.
+
+    Parameters
+    ----------
+    array : array_like
+        With axes of equal length. It is symmetrized, which leaves the form as it is.
+
+    Examples
+    --------
+    >>> import spherepam as sp
+    >>> sp.DenseTensor([[1, 4], [0, 3]]).to_dense()
+    array([[1., 2.],
+           [2., 3.]])
+    """
+
+    def __init__(self, array: Any) -> None:
+        self._store(as_form(array, "array"))
+
+    @classmethod
+    def _of(cls, array: Any, name: str) -> DenseTensor:
+        """The constructor, with errors that name the caller's argument."""
+        tensor = cls.__new__(cls)
+        tensor._store(as_form(array, name))
+        return tensor
+
+    def _store(self, array: Array) -> None:
+        self.order, self.n = array.ndim, len(array)
+        self._first, self._second = i, j = np.triu_indices(self.n if self.order > 2 else 0)
+        self._pair = np.empty((self.n, self.n) if self.order > 2 else (0, 0), np.intp)
+        self._pair[i, j] = self._pair[j, i] = np.arange(len(i))
+        self._half_on_diagonal = np.where(i == j, 0.5, 1.0)
+        if self.order == 4:
+            self._packed = frozen(self._pack_quartic(array))
+        else:
+            symmetric = _symmetrized(array)
+            self._packed = frozen(symmetric[..., i, j].copy() if self.order > 2 else symmetric)
+
+    def _pack_quartic(self, array: Array) -> Array:
+        """Average the 24 permutations in three stages, each on a quarter of the entries."""
+        i, j, pair = self._first, self._second, self._pair
+        rows = (array[i, j] + array[j, i]).reshape(len(i), -1)
+        paired = rows.take(i * self.n + j, axis=1) + rows.take(j * self.n + i, axis=1)
+        paired += paired.T
+        packed = np.empty_like(paired)
+        for first in range(self.n):
+            block = slice(pair[first, first], pair[first, -1] + 1)
+            # crossed[j, k, l] is the entry that pairs (first, k) with (j, l).
+            crossed = paired[pair[first]].take(pair[first:], axis=1).transpose(1, 0, 2)
+            packed[block] = (paired[block] + crossed[:, i, j] + crossed[:, j, i]) / 24
+        return packed
+
+    def apply(self, *vectors: Array) -> Array:
+        """Contract with ``order - 1`` vectors."""
+        if self.order <= 2:
+            return self._packed @ vectors[0] if vectors else self._packed
+        result = self._packed @ self._pairs(vectors[0], vectors[1])
+        if self.order == 4:
+            result = result[self._pair]
+        for vector in vectors[2:]:
+            result = result @ vector
+        return result
+
+    def _pairs(self, y: Array, z: Array) -> Array:
+        i, j = self._first, self._second
+        return (y[..., i] * z[..., j] + y[..., j] * z[..., i]) * self._half_on_diagonal
+
+    def _matrices(self, points: Array) -> Array:
+        """T·xᵐ⁻² for each row x, all from one matrix product; m is 3 or 4."""
+        rows = self._pairs(points, points) if self.order == 4 else points
+        return (rows @ self._packed).take(self._pair, axis=-1)
+
+    def _linearized(self, x: Array) -> Operator:
+        return self._matrices(x).dot
+
+    def _dense(self) -> Array:
+        if self.order <= 2:
+            return self._packed.copy()
+        unpacked = self._packed.take(self._pair, axis=-1)
+        return unpacked[self._pair] if self.order == 4 else unpacked
+
+    def _plus(self, other: SymmetricTensor) -> SymmetricTensor:
+        if isinstance(other, DenseTensor):
+            return self._holding(self._packed + other._packed)
+        return super()._plus(other)
+
+    def _times(self, factor: float) -> SymmetricTensor:
+        return self._holding(factor * self._packed)
+
+    def _holding(self, packed: Array) -> DenseTensor:
+        tensor = copy.copy(self)
+        tensor._packed = frozen(packed)
+        return tensor
+
+
+def as_form(array: Any, name: str) -> Array:
+    """A real array whose axes are equally long."""
+    clean = as_array(array, name, copy=False)
+    if len(set(clean.shape)) != 1 or clean.size == 0:
+        raise ValueError(
+            f"{name} must have axes of one length, such as (n, n, n, n), "
+            f"but has shape {clean.shape}"
+        )
+    return clean
+
+
+def _symmetrized(array: Array) -> Array:
+    """Average over all permutations of the axes, taking in one more axis at a time."""
+    for last in range(array.ndim):
+        array = np.mean([array.swapaxes(axis, last) for axis in range(last + 1)], axis=0)
+    return array
