@@ -25,7 +25,7 @@ Start = Array | int
 
 @dataclass
 class Findings:
-    """What the runs found. Of equal minima the earliest is kept, so that round-off cannot choose."""
+    """What the runs found. Of equal minima the earliest stays, so that round-off cannot choose."""
 
     minima: list[Outcome] = field(default_factory=list)
     lowest_failure: Outcome | None = None
@@ -41,9 +41,10 @@ class Findings:
         if outcome.status == Status.CONVERGED:
             if not any(_are_level(outcome, known) for known in self.minima):
                 self.minima.append(outcome)
-        elif self.lowest_failure is None or not outcome.fun >= self.lowest_failure.fun:
-            if self.lowest_failure is None or np.isfinite(outcome.fun):
-                self.lowest_failure = outcome
+        elif self.lowest_failure is None or (
+            np.isfinite(outcome.fun) and not outcome.fun >= self.lowest_failure.fun
+        ):
+            self.lowest_failure = outcome
 
     def best(self) -> Outcome:
         """The lowest run: a converged one, unless another is clearly lower."""
@@ -72,7 +73,7 @@ def run_starts(
     groups = [starts[k : k + size] for k in range(0, len(starts), size)]
     findings = Findings()
     task = partial(_run_group, runner, problem, together)
-    with closing(map_tasks(task, groups, workers)) as results:  # type: ignore[type-var]
+    with closing(map_tasks(task, groups, workers)) as results:
         for outcomes in results:
             for outcome in outcomes:
                 findings.add(outcome)
@@ -85,7 +86,7 @@ def run_starts(
 def _run_group(
     runner: Runner, problem: Problem, together: bool, starts: list[Start]
 ) -> list[Outcome]:
-    points = [problem.random_point(s) if isinstance(s, int) else np.require(s, requirements="WE") for s in starts]
+    points = [problem.random_point(s) if isinstance(s, int) else np.array(s) for s in starts]
     if together:
         return run_together(runner, problem, points)
     if isinstance(starts[0], int):

@@ -19,8 +19,8 @@ def build_result(problem: Problem, findings: Findings, method: str, elapsed: flo
     best = findings.best()
     fields = dict(best.record.fields)
     notes = [best.reason, fields.pop("note", "")]
-    if findings.interruption not in (None, best.status):
-        notes.append(f"Not every start was finished ({findings.interruption.name}).")  # type: ignore[union-attr]
+    if findings.interruption is not None and findings.interruption != best.status:
+        notes.append(f"Not every start was finished ({findings.interruption.name}).")
     minima = sorted(findings.minima, key=lambda outcome: outcome.fun)
     with np.errstate(all="ignore"):
         multiplier = problem.manifold._multiplier(best.x, best.jac)

@@ -1,6 +1,6 @@
 """Run independent tasks here, on local processes, or through a user's map."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -25,7 +25,9 @@ def as_workers(workers: Any) -> Workers:
     raise kind(f"workers must be a positive int, -1 or a map-like callable, but got {workers!r}")
 
 
-def map_tasks(function: Callable[[T], R], tasks: Sequence[T], workers: Workers) -> Iterator[R]:
+def map_tasks(
+    function: Callable[[T], R], tasks: Sequence[T], workers: Workers
+) -> Generator[R, None, None]:
     """The results in the order of the tasks, each as soon as it is ready."""
     if callable(workers):
         for result in workers(function, tasks):

@@ -34,7 +34,9 @@ def from_structure(point: Point) -> Inverse:
         scaling: Entries = 0.5 / (abs(added) + least)
         return Inverse(lambda v: scaling * v, exact=True)
     inverse = B.inverse(added, Shift(least, safe))
-    solve = _without_radial_part(inverse.apply, x) if inverse.exact and one_sphere else inverse.apply
+    solve = (
+        _without_radial_part(inverse.apply, x) if inverse.exact and one_sphere else inverse.apply
+    )
     return inverse._replace(apply=lambda v: 0.5 * solve(v))
 
 

@@ -252,6 +252,11 @@ class Problem:
         problem._refreshed = _preconditioner.Refreshed(build)
         return problem
 
+    def _warm_up(self, x: Array) -> None:
+        """Fill the caches that all runs share, so that the first to be timed does not pay."""
+        with np.errstate(all="ignore"):
+            self._build_preconditioner(Point(self, x))
+
     def _preconditioner_at(self, point: Point) -> Operator:
         if self._refreshed is not None:
             return self._refreshed(point).apply
@@ -289,5 +294,5 @@ def require_problem(problem: Any, name: str = "problem") -> None:
 def _from_parts(constant: float, parts: list[SymmetricTensor], manifold: Any) -> Problem:
     """The problem with these terms. A vanishing one is dropped, as it would hide structure."""
     n = parts[0].n if parts else as_manifold(manifold).n
-    terms = {DEGREES[part.order]: part for part in parts if not part._is_zero()}
+    terms: dict[str, Any] = {DEGREES[part.order]: part for part in parts if not part._is_zero()}
     return Problem(**(terms or {"linear": np.zeros(n)}), constant=constant, manifold=manifold)

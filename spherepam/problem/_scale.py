@@ -30,11 +30,11 @@ class Scale:
         self.offset = B.lowest_level if B is not None and manifold._has_one_norm else 0.0
         self._hidden = abs(f.constant) + r**2 * abs(self.offset)
         self.coupling: Entries = 0.0 if B is None else B.coupling
-        rows: Any = 0.0 if B is None else 2 * r * abs(_sample(B.levels) - self.offset)
+        rows: Any = 0.0 if B is None else 2 * r * np.abs(_sample(B.levels) - self.offset)
         for tensor in f.tensors:
             rows = rows + tensor.order * _sample(tensor._sizes(r))
         if f.linear is not None:
-            rows = rows + abs(_sample(f.linear)) * manifold.n**0.5
+            rows = rows + np.abs(_sample(f.linear)) * manifold.n**0.5
         noise = 1e3 * EPS * r * abs(self.offset)
         # If nothing is left, f is constant and any size will do.
         self.size = _usual(rows + 2 * r * _sample(self.coupling), noise) or r * abs(self.offset)

@@ -30,7 +30,8 @@ def can_run_together(runner: Runner, problem: Problem) -> bool:
     """Whether "auto" was asked for, on a problem that is small, dense and on a plain sphere."""
     M, f = problem.manifold, problem._f
     return (
-        (runner.solver.name, runner.solver.built_in, runner.settings.callback) == ("auto", True, None)
+        (runner.solver.name, runner.solver.built_in, runner.settings.callback)
+        == ("auto", True, None)
         and (type(M) is Sphere and M.orthogonal_to is None and 1 < M.n <= _LARGEST_SIDE)
         and all(isinstance(t, DenseTensor) or M.n <= _LARGEST_CONVERTED for t in f.tensors)
         and (f.matrix is None or f.matrix.explicit is not None)
@@ -46,7 +47,7 @@ class Rows(NamedTuple):
     jac: Array
     hessian: Array
 
-    def take(self, which: Array) -> Rows:
+    def take(self, which: Any) -> Rows:
         return Rows(*(part[which] for part in self))
 
 
@@ -55,7 +56,9 @@ class DenseForm:
 
     def __init__(self, problem: Problem) -> None:
         f, n = problem._f, problem.n
-        self.tensors = [t if isinstance(t, DenseTensor) else DenseTensor(t._dense()) for t in f.tensors]
+        self.tensors = [
+            t if isinstance(t, DenseTensor) else DenseTensor(t._dense()) for t in f.tensors
+        ]
         self.B = np.zeros((n, n)) if f.matrix is None else f.matrix.dense()
         self.linear = np.zeros(n) if f.linear is None else f.linear
         self.constant = f.constant
@@ -109,7 +112,9 @@ class Batch:
                 settled[met] = least > FLAT_CURVATURE * reference[met] / r
                 resolution = 10 * noise + 2 * r * residual
                 for i in np.flatnonzero(done):
-                    self._finish(live[i], now.take(i), rounds, resolution[i] if settled[i] else None)
+                    self._finish(
+                        live[i], now.take(i), rounds, resolution[i] if settled[i] else None
+                    )
                 if done.all():
                     break
                 now = now.take(~done)
@@ -149,7 +154,9 @@ class Batch:
         else:
             fun, optimality, _ = record.rows[-1]
             x, jac = row.x.copy(), row.jac.copy()
-            self.outcomes[k] = Outcome(x, fun, jac, optimality, resolution, Status.CONVERGED, record)
+            self.outcomes[k] = Outcome(
+                x, fun, jac, optimality, resolution, Status.CONVERGED, record
+            )
 
 
 def _steps(

@@ -112,7 +112,7 @@ class Judge:
                 f"A solver must yield points of shape ({manifold.n},) for {manifold!r}, "
                 f"but yielded {describe(x)} of shape {np.shape(x)}"
             )
-        given = np.array(x, manifold.dtype)  # the solver may go on to modify its own array
+        given: Array = np.array(x, manifold.dtype)  # the solver may go on to modify its own
         point = Point(self.problem, manifold.nearest(given))
         if norm(point.x - given) <= 1e-13 * self.problem._scale.radius:
             point.x = given

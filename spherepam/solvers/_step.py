@@ -27,7 +27,8 @@ class Step:
     ...     while True:
     ...         x = problem.manifold.nearest(x - 0.2 * problem.gradient(x))
     ...         yield sp.Step(x, first=x[0])
-    >>> result = sp.minimize_sphere(sp.Problem(quadratic=[[0, 0], [0, 1]]), method=descent)
+    >>> problem = sp.Problem(quadratic=[[0, 0], [0, 1]])
+    >>> result = sp.minimize_sphere(problem, [1, 1], method=descent)
     >>> round(float(result.history.first[-1]), 6)
     1.0
     """
@@ -39,7 +40,7 @@ class Step:
 
 
 class Finished(str):
-    """The reason of a solver that stops by its own rule. Its last point stands, even if not best."""
+    """The reason of a solver that stops by its own rule. Its last point stands, best or not."""
 
 
 Steps: TypeAlias = Generator[Step | Point, None, str]

@@ -70,4 +70,4 @@ class DensityTensor(SymmetricTensor):
         return density_in_plane(self._W.apply, x, d)
 
     def _sizes(self, radius: float) -> Entries:
-        return (abs(self._W.diagonal) + self._W.coupling) * radius**3 / self.n
+        return (np.abs(self._W.diagonal) + self._W.coupling) * radius**3 / self.n

@@ -99,7 +99,9 @@ class DiagonalTensor(SymmetricTensor):
         return density_in_plane(lambda density: self._w * density, x, d)
 
     def _sizes(self, radius: float) -> Entries:
-        return abs(self._w) * (radius / math.sqrt(self.n)) ** (self.order - 1) * math.sqrt(self.n)
+        return (
+            np.abs(self._w) * (radius / math.sqrt(self.n)) ** (self.order - 1) * math.sqrt(self.n)
+        )
 
 
 def density_product(W: Operator, y: Array, z: Array, w: Array) -> Array:

@@ -86,7 +86,8 @@ class Matrix(ABC):
         """All entries, as a new array."""
         require_memory(32 * self.n**2, f"A dense {self.n}×{self.n} matrix")
         if self.explicit is None:
-            return np.array([self.apply(axis) for axis in np.eye(self.n, dtype=self.dtype)]).T
+            axes: Array = np.eye(self.n, dtype=self.dtype)
+            return np.array([self.apply(axis) for axis in axes]).T
         sparse = scipy.sparse.issparse(self.explicit)
         return self.explicit.toarray() if sparse else self.explicit.copy()
 
@@ -96,7 +97,7 @@ class Matrix(ABC):
 
     def inverse(self, added: Entries, shift: Shift) -> Inverse:
         """A positive definite approximation to the inverse of B + diag(added)."""
-        scaling = 1 / (abs(self.levels + added) + self.coupling + shift.least)
+        scaling = 1 / (np.abs(self.levels + added) + self.coupling + shift.least)
         return Inverse(lambda v: scaling * v, exact=True)
 
     def _factored(self, how: _factor.Factorization, added: Entries, shift: Shift) -> Inverse:

@@ -1,0 +1,69 @@
+"""Signs that a state is an artefact of its grid or of a constraint."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from spherepam._arrays import Array, overlap
+from spherepam.bec._model import Model
+from spherepam.problem._point import Point
+
+_EDGE_DENSITY = 1e-4
+"""Of the peak, in the outer 32nd of an axis."""
+_UNRESOLVED_SHARE = 1e-4
+"""Of the norm, in the highest quarter of an axis's modes."""
+_CLEAR_RESIDUAL = 1e-5
+
+
+class GridWarning(UserWarning):
+    """The box cuts off a trapped cloud, or the grid does not resolve it."""
+
+
+def complaints(model: Model, point: Point, residual: float) -> Iterator[Warning]:
+    """What a physicist should know before trusting the state at this point."""
+    fields = point.x.reshape(model.potential.shape)
+    advice = []
+    if cut_off := [axis for axis in range(model.scheme.ndim) if _is_cut_off(model, fields, axis)]:
+        advice.append(f"The box cuts off the cloud along {_named(cut_off)}: enlarge the box there.")
+        if model.rotation:
+            advice.append("If the rotation is faster than the trap, no box is large enough.")
+    tails = model.scheme.tails(fields, 0.25)
+    if unresolved := [axis for axis, tail in enumerate(tails) if tail > _UNRESOLVED_SHARE]:
+        advice.append(
+            f"The grid does not resolve the cloud along {_named(unresolved)}: "
+            "refine it there, with more points."
+        )
+        if model.beta.min() < 0 or model.dipolar:
+            advice.append("If that does not help, the cloud collapses and has no ground state.")
+    if advice:
+        yield GridWarning(" ".join(advice))
+    if residual > max(_CLEAR_RESIDUAL, 100 * point.optimality):
+        yield UserWarning(
+            "This constrained minimum does not solve the Gross–Pitaevskii equation: its residual "
+            f"is {residual:.1e}. A state orthogonal to the ground state is an excited state only "
+            "where symmetry makes it one."
+        )
+
+
+def _is_cut_off(model: Model, fields: Array, axis: int) -> bool:
+    others = tuple(k for k in range(model.scheme.ndim) if k != axis)
+    for field, potential in zip(fields, model.potential, strict=True):
+        density, floor = overlap(field, field).sum(axis=others), potential.min(axis=others)
+        for outwards in (slice(None), slice(None, None, -1)):
+            edge = density[outwards][-max(1, len(density) // 32) :]
+            if edge.mean() > _EDGE_DENSITY * density.max() and _traps(floor[outwards]):
+                return True
+    return False
+
+
+def _traps(floor: Array) -> bool:
+    """Whether V rises towards the end of a line. A flat box or a lattice is meant to be filled."""
+    outer, span = floor[-max(2, len(floor) // 4) :] - floor.min(), np.ptp(floor)
+    steady = outer[-1] > 0.5 * span and (np.diff(outer) >= 0).all()
+    return bool(steady or outer.min() > 0.1 * span)
+
+
+def _named(axes: list[int]) -> str:
+    return " and ".join("xyz"[axis] for axis in axes)

@@ -1,0 +1,100 @@
+"""Potentials and wave functions as users give them, sampled on the grid."""
+
+from __future__ import annotations
+
+import inspect
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from spherepam._arrays import Array, frozen
+from spherepam._checks import as_array, as_number, require_finite
+from spherepam.bec._grid import Grid
+
+
+def harmonic(*frequencies: float) -> Callable[..., Array]:
+    """The trap V = ½·Σ ωᵢ²·xᵢ², with one frequency for each axis or one for all.
+
+    Examples
+    --------
+    >>> from spherepam import bec
+    >>> bec.harmonic(1, 4)(2.0, 1.0)
+    10.0
+    """
+    return Harmonic(tuple(as_number(omega, "each of frequencies") for omega in frequencies or (1,)))
+
+
+@dataclass(frozen=True)
+class Harmonic:
+    """A harmonic trap."""
+
+    frequencies: tuple[float, ...]
+
+    def __call__(self, *coordinates: Any) -> Any:
+        if len(self.frequencies) not in (1, len(coordinates)):
+            raise ValueError(
+                f"The harmonic potential has {len(self.frequencies)} frequencies, but the grid has "
+                f"{len(coordinates)} axes; give one for each axis"
+            )
+        omegas = self.frequencies * (len(coordinates) // len(self.frequencies))
+        return sum(0.5 * (omega * x) ** 2 for omega, x in zip(omegas, coordinates, strict=True))
+
+
+def as_fields(value: Any, name: str, grid: Grid, count: int, *, complex_ok: bool = False) -> Array:
+    """An array of shape (count, *grid.shape), from one field for all components or one for each."""
+    if count > 1 and _lists_components(value, grid, count):
+        if len(value) != count:
+            raise ValueError(
+                f"{name} must be one for all components, or a list of {count}, not of {len(value)}"
+            )
+        return frozen(np.array([_as_field(item, name, grid, complex_ok) for item in value]))
+    if isinstance(value, list | tuple) and len(value) == 1:
+        value = value[0]
+    field = _as_field(value, name, grid, complex_ok)
+    if field.size == count * math.prod(grid.shape):
+        return field.reshape(count, *grid.shape)
+    return frozen(np.ascontiguousarray(np.broadcast_to(field, (count, *grid.shape))))
+
+
+def _lists_components(value: Any, grid: Grid, count: int) -> bool:
+    if isinstance(value, list | tuple):
+        lengths = (grid.shape[0], grid.points[0], math.prod(grid.shape), math.prod(grid.points))
+        return len(value) == count or len(value) not in (1, *lengths)
+    shape = getattr(value, "shape", ())
+    return shape[:1] == (count,) and shape not in (grid.shape, grid.points)
+
+
+def _as_field(value: Any, name: str, grid: Grid, complex_ok: bool) -> Array:
+    """A read-only array of our own, shaped like the grid."""
+    if isinstance(value, Harmonic):  # separable, so it needs no full arrays of coordinates
+        field = value(*np.meshgrid(*grid.axes, indexing="ij", sparse=True))
+        require_finite(field, name)
+        return frozen(field)
+    array = as_array(
+        _sample(value, name, grid) if callable(value) else value, name, complex_ok=complex_ok
+    )
+    if array.size == 1:
+        return frozen(np.full(grid.shape, array.item()))
+    flat = array.size == max(array.shape)
+    for shape, unknowns in ((grid.shape, slice(None)), (grid.points, slice(1, -1))):
+        fits = np.squeeze(array).shape == tuple(m for m in shape if m > 1)
+        if fits or (flat and array.size == math.prod(shape)):
+            return frozen(np.ascontiguousarray(array.reshape(shape)[(unknowns,) * len(shape)]))
+    raise ValueError(
+        f"{name} must have the shape of the unknowns, {grid.shape}, or of all points, "
+        f"{grid.points}, but has shape {array.shape}"
+    )
+
+
+def _sample(function: Callable[..., Any], name: str, grid: Grid) -> Any:
+    try:
+        inspect.signature(function).bind(*grid.axes)
+    except TypeError:
+        example = f"lambda {', '.join('xyz'[: len(grid.axes)])}: ..."
+        raise TypeError(f"{name} must take one argument for each axis, as in {example}") from None
+    except ValueError:  # NumPy's own functions may have no signature
+        pass
+    return function(*np.meshgrid(*grid.axes, indexing="ij"))

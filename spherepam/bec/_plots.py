@@ -1,0 +1,87 @@
+"""Pictures of a wave function."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from spherepam._arrays import Array
+from spherepam._checks import import_extra
+from spherepam.bec._grid import Grid
+
+_DENSITY = r"$|\varphi|^2$"
+
+
+def plot_state(grid: Grid, fields: Array, ax: Any) -> Any:
+    """Draw fields of shape (components, *grid.shape), and return the axes."""
+    pyplot = import_extra("matplotlib.pyplot", "plot")
+    rows = _panels(grid, fields)
+    if ax is None:
+        count = sum(map(len, rows))
+        shape = (1, count) if count <= 3 else (len(rows), len(rows[0]))
+        size = (6.0, 3.8) if fields.ndim == 2 else (4.4 * shape[1], 3.6 * shape[0])
+        _, ax = pyplot.subplots(*shape, figsize=size, layout="constrained")
+    for axes, draw in zip(np.ravel(ax), (panel for row in rows for panel in row), strict=False):
+        draw(axes)
+    return ax
+
+
+def _panels(grid: Grid, fields: Array) -> list[list[Callable[[Any], None]]]:
+    densities = np.abs(fields) ** 2
+    if fields.ndim == 2:
+        return [[partial(_draw_lines, grid, densities)]]
+    peak = np.unravel_index(densities.sum(axis=0).argmax(), grid.shape)
+    rows: list[list[Callable[[Any], None]]] = []
+    for j, (field, density) in enumerate(zip(fields, densities, strict=True), start=1):
+        owner = f", component {j}" if len(fields) > 1 else ""
+        rows.append([])
+        for plane in combinations(range(len(peak)), 2):
+            index = tuple(slice(None) if k in plane else i for k, i in enumerate(peak))
+            where = "".join(
+                f" at {'xyz'[k]} = {round(grid.axes[k][i], 9) + 0.0:.3g}"
+                for k, i in enumerate(peak)
+                if k not in plane
+            )
+            title = f"Density{where}{owner}"
+            rows[-1].append(partial(_draw_density, grid, plane, density[index], title))
+            if fields.dtype.kind == "c" and plane == (0, 1):
+                rows[-1].append(partial(_draw_phase, grid, field[index], f"Phase{where}{owner}"))
+    return rows
+
+
+def _draw_lines(grid: Grid, densities: Array, ax: Any) -> None:
+    for j, density in enumerate(densities, start=1):
+        ax.plot(grid.axes[0], density, label=f"component {j}" if len(densities) > 1 else None)
+    ax.set(xlabel="$x$", ylabel=f"density {_DENSITY}", xlim=grid.box[0])
+    if len(densities) > 1:
+        ax.legend(frameon=False)
+
+
+def _draw_density(grid: Grid, plane: tuple[int, int], density: Array, title: str, ax: Any) -> None:
+    _draw_image(grid, plane, density, ax, cmap="magma", vmin=0).set_label(_DENSITY)
+    ax.set_title(title)
+
+
+def _draw_phase(grid: Grid, field: Array, title: str, ax: Any) -> None:
+    # Where there are no atoms the phase is noise.
+    phase = np.where(np.abs(field) > 0.01 * np.abs(field).max(), np.angle(field), np.nan)
+    style = {"cmap": "twilight", "vmin": -np.pi, "vmax": np.pi, "interpolation": "nearest"}
+    bar = _draw_image(grid, (0, 1), phase, ax, **style)
+    bar.set_ticks([-np.pi, 0, np.pi], labels=[r"$-\pi$", "0", r"$\pi$"])
+    ax.set_title(title)
+
+
+def _draw_image(grid: Grid, plane: tuple[int, int], values: Array, ax: Any, **style: Any) -> Any:
+    """Return the colour bar."""
+    extent = [
+        grid.axes[k][end] + side * grid.spacing[k] / 2
+        for k in plane
+        for end, side in ((0, -1), (-1, 1))
+    ]
+    image = ax.imshow(values.T, origin="lower", extent=extent, **style)
+    ax.set(xlabel=f"${'xyz'[plane[0]]}$", ylabel=f"${'xyz'[plane[1]]}$")
+    return ax.figure.colorbar(image, cax=ax.inset_axes([1.04, 0, 0.045, 1]))

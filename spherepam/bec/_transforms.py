@@ -1,0 +1,62 @@
+"""Linear maps along one axis of an array, by a fast transform or by one matrix product."""
+
+import math
+import os
+from functools import lru_cache
+
+import numpy as np
+import scipy.fft
+
+from spherepam._arrays import Array, Operator, frozen
+
+
+def threads(array: Array) -> int:
+    """All cores for a large transform, unless the process has been told to use fewer."""
+    limit = os.environ.get("OMP_NUM_THREADS", "") if array.size > 100_000 else "1"
+    return int(limit) if limit.isdigit() and int(limit) else -1
+
+
+def along(matrix: Array, array: Array, axis: int) -> Array:
+    """Multiply every line along an axis by a matrix."""
+    before, after = array.shape[:axis], array.shape[axis + 1 :]
+    if after:
+        product = matrix @ array.reshape(math.prod(before), -1, math.prod(after))
+    else:
+        product = array.reshape(-1, array.shape[-1]) @ matrix.T
+    return product.reshape(*before, len(matrix), *after)
+
+
+def by_parts(operator: Operator, fields: Array) -> Array:
+    """Apply a real map to fields that may be complex. It must keep the first axis apart."""
+    if fields.dtype.kind != "c":
+        return operator(fields)
+    parts = operator(np.concatenate([fields.real, fields.imag]))
+    result = np.empty((len(fields), *parts.shape[1:]), fields.dtype)
+    result.real, result.imag = parts[: len(fields)], parts[len(fields) :]
+    return result
+
+
+def sine_transform(array: Array, axis: int) -> Array:
+    """The orthonormal sine transform of real lines, which is its own inverse."""
+    m = array.shape[axis]
+    awkward = scipy.fft.next_fast_len(m + 1) != m + 1
+    if m <= (1500 if awkward else 400) and array.size >= m * m / 4:
+        return along(_sine_matrix(m, array.dtype.char), array, axis)
+    return scipy.fft.dst(array, 1, axis=axis, norm="ortho", workers=threads(array))
+
+
+@lru_cache(maxsize=16)
+def _sine_matrix(m: int, dtype: str) -> Array:
+    modes = np.arange(1, m + 1)
+    period = np.sin(np.arange(2 * m + 2) * (np.pi / (m + 1))) * math.sqrt(2 / (m + 1))
+    return frozen(period.astype(dtype)[np.outer(modes, modes) % (2 * m + 2)])
+
+
+def spread_along(values: Array, axis: int, ndim: int) -> Array:
+    """A vector, shaped to broadcast along one axis."""
+    return values.reshape([-1 if k == axis else 1 for k in range(ndim)])
+
+
+def cut(axis: int, start: int | None, stop: int | None) -> tuple[slice, ...]:
+    """The index of a range along one axis."""
+    return (slice(None),) * axis + (slice(start, stop),)

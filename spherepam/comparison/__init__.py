@@ -1,0 +1,6 @@
+"""A fair race between methods."""
+
+from spherepam.comparison._compare import compare
+from spherepam.comparison._report import Comparison
+
+__all__ = ["Comparison", "compare"]
