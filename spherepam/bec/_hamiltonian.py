@@ -10,6 +10,7 @@ import scipy.sparse
 
 from spherepam import _factor
 from spherepam._arrays import Array, Entries, frozen, lazy
+from spherepam.bec._potential import is_smooth
 from spherepam.bec._schemes import Difference, Scheme
 from spherepam.bec._transforms import cut, spread_along
 from spherepam.tensors._matrix import ExplicitMatrix, Inverse, Matrix, Shift
@@ -28,16 +29,12 @@ class Hamiltonian(Matrix):
         self.n, self.dtype = potential.size, complex if rotation else float
         self.levels = potential.reshape(-1)
         self._is_stencil = isinstance(scheme, Difference) and not rotation
-        self._at_rest = scheme.plus_potential(potential)
+        self._on_fields = scheme.hamiltonian(potential, rotation or 0.0)
 
     def apply(self, x: Array) -> Array:
         if self._is_stencil and self.n <= _LARGEST_DENSE:  # one call into NumPy in place of many
             return self._small.dot(x)
-        fields = x.reshape(self.potential.shape)
-        image = self._at_rest(fields)
-        if self.rotation:
-            image = image - self.rotation * self.scheme.angular_momentum(fields)
-        return image.reshape(-1)
+        return self._on_fields(x.reshape(self.potential.shape)).reshape(-1)
 
     @property
     def diagonal(self) -> Entries:
@@ -68,12 +65,16 @@ class Hamiltonian(Matrix):
         return self._differences.inverse(w, Shift(shift.safe, shift.safe))._replace(exact=False)
 
     def _by_transform(self, w: Array, a: float) -> Inverse:
-        """(K + w)⁻¹ ≈ s·(K + a)⁻¹·s + w/(w + K̄)², with s = √(a/w) and K̄ = K's diagonal."""
+        """(K + w)⁻¹ ≈ s·(K + a)⁻¹·s + (1 − s²)/(w + 3K̄), with s = √(a/w) and K̄ = K's diagonal."""
         scheme, mean = self.scheme, float(self.coupling / a)
         # Single precision is enough, unless K would blow its noise up to the size of the signal.
         real, pair = ("f4", "c8") if mean < 1e5 else ("f8", "c16")
         w = np.minimum(w / a, 1e15).astype(real)
-        s, local = 1 / np.sqrt(w), w / (w + mean) ** 2
+        s, local = 1 / np.sqrt(w), (1 - 1 / w) / (w + 3 * mean)
+        if not self._is_smooth:  # a rough s would turn short waves into long ones, and boost them
+            from scipy.ndimage import uniform_filter
+
+            s = uniform_filter(s, [1, *(2 * reach + 1 for reach in self._reaches(a))], mode="nearest")
         symbol = 1 / (scheme.eigenvalues.astype(real) / a + 1)
 
         def apply(v: Array) -> Array:
@@ -89,13 +90,22 @@ class Hamiltonian(Matrix):
 
     def _has_walls(self, w: Array, a: float) -> bool:
         """Whether w changes too abruptly for a preconditioner that treats it as slow."""
-        for axis, (h, steepest) in enumerate(zip(self.scheme.spacing, self._jumps, strict=True), 1):
-            reach = min(max(1, int(0.2 / (h * math.sqrt(a)))), w.shape[axis] // 4)
+        for axis, (reach, steepest) in enumerate(zip(self._reaches(a), self._jumps, strict=True), 1):
+            reach = max(reach, 1)
             if reach * steepest > _WALL * a:
                 ratio = w[cut(axis, reach, None)] / w[cut(axis, None, -reach)]
                 if not 1 / _WALL < ratio.min() <= ratio.max() < _WALL:
                     return True
         return False
+
+    def _reaches(self, a: float) -> list[int]:
+        """A fraction of the wavelength at the energy a, in points along each axis."""
+        axes = zip(self.scheme.spacing, self.scheme.shape, strict=True)
+        return [min(int(0.2 / (h * math.sqrt(a))), m // 4) for h, m in axes]
+
+    @lazy
+    def _is_smooth(self) -> bool:
+        return is_smooth(self.potential)
 
     @lazy
     def _jumps(self) -> list[float]:

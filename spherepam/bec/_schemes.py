@@ -13,7 +13,7 @@ import numpy as np
 import scipy.fft
 
 from spherepam._arrays import Array, Operator, frozen, lazy
-from spherepam.bec._transforms import along, by_parts, cut, sine_transform, spread_along, threads
+from spherepam.bec._transforms import along, by_parts, cut, fourier_multiply, sine_transform, spread_along, threads
 
 Box = tuple[tuple[float, float], ...]
 
@@ -74,21 +74,14 @@ class Scheme(ABC):
         """K·fields."""
         return self.filtered(fields, self.eigenvalues)
 
-    def plus_potential(self, potential: Array) -> Operator:
-        """The map K + V."""
-        return partial(_add_product, self.kinetic, potential)
+    def hamiltonian(self, potential: Array, rotation: float) -> Operator:
+        """The map K + V − Ω·L_z."""
+        at_rest = self._plus_potential(potential)
+        return partial(self._turning, at_rest, rotation) if rotation else at_rest
 
     def momentum(self, fields: Array, axis: int) -> Array:
         """−i·∂/∂xₐ. Between walls, the wall's zero closes the period."""
-        m = self.shape[axis]
-        period = m if self.periodic else m + 1
-        k = 2 * np.pi * scipy.fft.fftfreq(period, self.spacing[axis])
-        k[2 * np.arange(period) == period] = 0  # the highest mode has no direction
-        symbol = spread_along(k * np.sinc(k * self.steps[axis] / np.pi), axis, self.ndim)
-        modes = scipy.fft.fft(fields, period, axis + 1, workers=threads(fields))
-        modes *= symbol
-        moved = scipy.fft.ifft(modes, axis=axis + 1, overwrite_x=True, workers=threads(fields))
-        return moved[cut(axis + 1, None, m)]
+        return fourier_multiply(fields, self._momenta[axis], axis + 1)
 
     def angular_momentum(self, fields: Array) -> Array:
         """L_z·fields, where L_z = x·p_y − y·p_x."""
@@ -122,6 +115,23 @@ class Scheme(ABC):
             by_mode = power.sum(axis=tuple(a for a in range(power.ndim) if a != axis + 1))
             tails.append(float(by_mode[k > max((1 - share) * k.max(), k.min())].sum()))
         return [tail / float(by_mode.sum()) for tail in tails]
+
+    def _plus_potential(self, potential: Array) -> Operator:
+        return partial(_add_product, self.kinetic, potential)
+
+    def _turning(self, at_rest: Operator, rotation: float, fields: Array) -> Array:
+        return at_rest(fields) - rotation * self.angular_momentum(fields)
+
+    @lazy
+    def _momenta(self) -> list[Array]:
+        """The symbol of −i·∂/∂xₐ for each axis, over one period."""
+        symbols = []
+        for axis, m in enumerate(self.shape):
+            period = m if self.periodic else m + 1
+            k = 2 * np.pi * scipy.fft.fftfreq(period, self.spacing[axis])
+            k[2 * np.arange(period) == period] = 0  # the highest mode has no direction
+            symbols.append(spread_along(k * np.sinc(k * self.steps[axis] / np.pi), axis, self.ndim))
+        return symbols
 
     def _axis_eigenvalues(self, axis: int) -> Array:
         k = self.wavenumbers(axis)
@@ -163,9 +173,9 @@ class Difference(Sine):
         self.mean_eigenvalue = sum(1 / h**2 for h in self.spacing)
 
     def kinetic(self, fields: Array) -> Array:
-        return self.plus_potential(np.zeros(1))(fields)
+        return self._plus_potential(np.zeros(1))(fields)
 
-    def plus_potential(self, potential: Array) -> Operator:
+    def _plus_potential(self, potential: Array) -> Operator:
         centre = potential + self.mean_eigenvalue
         centre *= -2 * self.spacing[0] ** 2
         return partial(self._stencil, centre)
@@ -209,11 +219,27 @@ class Fourier(Scheme):
         modes *= symbol[..., : modes.shape[-1]]
         return back(modes, self.shape, overwrite_x=True, workers=threads(fields))
 
+    def hamiltonian(self, potential: Array, rotation: float) -> Operator:
+        if not rotation:
+            return self._plus_potential(potential)
+        # Along one axis both K and L_z are diagonal, so they share its two transforms.
+        symbols = [spread_along(self._axis_eigenvalues(a), a, self.ndim) for a in range(self.ndim)]
+        symbols[0] = symbols[0] + rotation * self.coordinate(1) * self._momenta[0]
+        symbols[1] = symbols[1] - rotation * self.coordinate(0) * self._momenta[1]
+        return partial(_add_product, partial(_sum_over_axes, symbols), potential)
+
     def _stretch(self, lines: Array, axis: int, m: int) -> Array:
         modes = scipy.fft.rfft(lines, axis=axis, norm="ortho")
         if lines.shape[axis] % 2 == 0:  # the highest mode becomes a pair
             modes[cut(axis, -1, None)] /= 2
         return scipy.fft.irfft(modes, m, axis, norm="ortho", workers=threads(modes))
+
+
+def _sum_over_axes(symbols: list[Array], fields: Array) -> Array:
+    image = fourier_multiply(fields, symbols[0], 1)
+    for axis, symbol in enumerate(symbols[1:], start=2):
+        image += fourier_multiply(fields, symbol, axis)
+    return image
 
 
 def _add_product(operator: Operator, weights: Array, fields: Array) -> Array:

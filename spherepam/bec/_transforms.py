@@ -36,6 +36,15 @@ def by_parts(operator: Operator, fields: Array) -> Array:
     return result
 
 
+def fourier_multiply(fields: Array, symbol: Array, axis: int) -> Array:
+    """Multiply the Fourier modes along an axis by a symbol. If that is longer, zeros pad the line."""
+    workers = threads(fields)
+    modes = scipy.fft.fft(fields, symbol.shape[axis - fields.ndim], axis, workers=workers)
+    modes *= symbol
+    lines = scipy.fft.ifft(modes, axis=axis, overwrite_x=True, workers=workers)
+    return lines[cut(axis, None, fields.shape[axis])]
+
+
 def sine_transform(array: Array, axis: int) -> Array:
     """The orthonormal sine transform of real lines, which is its own inverse."""
     m = array.shape[axis]

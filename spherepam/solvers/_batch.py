@@ -7,7 +7,7 @@ Newton steps. A start that is not clearly at a minimum in the end goes on by its
 from __future__ import annotations
 
 import time
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 

@@ -45,7 +45,7 @@ def pam(problem: Problem, x: Array, **classic_options: Any) -> Steps:
         return (yield from pam_classic(problem, x, **classic_options))
     u = Point(problem, x)
     yield u
-    model, tau, retries = SecantModel(x), 1.0, 0
+    model, tau, retries = SecantModel(x), 1.5, 0
     while retries < _MOST_RETRIES:
         blocks = sweep(u, tau)
         v = min(blocks, key=lambda block: block.fun)

@@ -39,7 +39,7 @@ class Bridge:
 
     def __init__(self, optimizer: Any, judge: Judge, x: Array) -> None:
         self.optimizer, self.judge = optimizer, judge
-        self.current = self.trial = Point(judge.problem, x)
+        self.current = self.trial = self.mark = Point(judge.problem, x)  # mark: the last progress
         self.geometry = Geometry(judge.problem.manifold, np.random.default_rng(0))
         self.derivative_free = isinstance(
             optimizer, optimizers.NelderMead | optimizers.ParticleSwarm
@@ -100,7 +100,9 @@ class Bridge:
 
     def _accept(self, point: Point) -> None:
         if not np.array_equal(point.x, self.current.x):
-            self.current, self.idle = point, 0
+            if point.fun < self.mark.fun - point.noise or point.residual < 0.99 * self.mark.residual:
+                self.mark, self.idle = point, 0
+            self.current = point
             if self.judge(point):
                 raise _StopError
 

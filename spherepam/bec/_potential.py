@@ -1,0 +1,48 @@
+"""A sampled potential, carried to a coarser grid. Arrays have a first axis of components."""
+
+import numpy as np
+
+from spherepam._arrays import Array
+from spherepam.bec._schemes import Scheme
+from spherepam.bec._transforms import spread_along
+
+_NODES = 8
+
+
+def is_smooth(potential: Array) -> bool:
+    """Whether fourth differences are far below first ones, on some lines along each axis."""
+    for axis in range(1, potential.ndim):
+        strides = [1 if k in (0, axis) else -(-m // 16) for k, m in enumerate(potential.shape)]
+        first = np.diff(potential[tuple(slice(s // 2, None, s) for s in strides)], axis=axis)
+        if np.abs(np.diff(first, 3, axis)).max(initial=0) > 0.1 * np.abs(first).max(initial=0):
+            return False
+    return True
+
+
+def interpolate(values: Array, fine: Scheme, coarse: Scheme) -> Array:
+    """Lagrange interpolation from the nearest fine points, which is exact for a polynomial trap."""
+    for axis, (old, new) in enumerate(zip(fine.axes, coarse.axes, strict=True)):
+        if len(new) == len(old):
+            continue
+        places = (new - old[0]) / fine.spacing[axis]
+        first = np.clip(places.astype(int) - _NODES // 2 + 1, 0, len(old) - _NODES)
+        nodes = np.arange(_NODES)
+        gaps = (places - first)[:, None] - nodes
+        total = np.zeros(())
+        for node in nodes:
+            others = nodes != node
+            weights = (gaps[:, others] / (node - nodes[others])).prod(axis=1)
+            term = values.take(first + node, axis + 1)
+            term *= spread_along(weights, axis + 1, values.ndim)
+            total = np.add(total, term, out=term)
+        values = total
+    return values
+
+
+def average(values: Array, fine: Scheme, coarse: Scheme) -> Array:
+    """The mean over the fine points that are nearest to each coarse one."""
+    for axis, (old, new) in enumerate(zip(fine.axes, coarse.axes, strict=True)):
+        starts = np.searchsorted(old, np.r_[-np.inf, (new[1:] + new[:-1]) / 2])
+        counts = spread_along(np.diff(starts, append=len(old)), axis + 1, values.ndim)
+        values = np.add.reduceat(values, starts, axis + 1) / counts
+    return values
