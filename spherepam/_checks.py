@@ -120,6 +120,8 @@ def as_choice(value: Any, name: str, choices: Collection[str]) -> str:
 
 def as_rng(rng: Any) -> np.random.Generator:
     """A generator, from anything that `numpy.random.default_rng` takes."""
+    if isinstance(rng, np.random.Generator):
+        return rng
     try:
         return np.random.default_rng(rng)
     except (TypeError, ValueError) as error:

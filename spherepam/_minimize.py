@@ -8,7 +8,7 @@ from typing import Any
 from scipy.optimize import OptimizeResult
 
 from spherepam._checks import as_count, as_flag, as_rng
-from spherepam._multistart import Findings, run_starts
+from spherepam._multistart import Findings, random_starts, run_starts
 from spherepam._result import build_result, summary
 from spherepam._workers import as_workers, progress_bar
 from spherepam.problem import Problem
@@ -94,9 +94,9 @@ def minimize_sphere(
             findings = Findings()
             findings.add(runner.run(problem, first))
     else:
-        seeds = generator.integers(2**63, size=n_starts - 1).tolist() if generator else []
+        others = random_starts(problem, n_starts - 1, generator) if generator else []
         with progress_bar(progress, n_starts, "start") as advance:
-            findings = run_starts(runner, problem, [first, *seeds], workers, advance)
+            findings = run_starts(runner, problem, [first, *others], workers, advance)
     result = build_result(problem, findings, solver.name, time.time() - runner.began)
     if settings.disp:
         print(summary(result))

@@ -22,6 +22,8 @@ from spherepam.solvers._run import Runner
 Start = Array | int
 """A point, or the seed of a random one. Seeds are cheap to send, and the same on any worker."""
 
+_LARGEST_DRAWN = 100
+
 
 @dataclass
 class Findings:
@@ -60,6 +62,13 @@ def _are_level(a: Outcome, b: Outcome) -> bool:
     return abs(a.fun - b.fun) <= a.resolution + b.resolution
 
 
+def random_starts(problem: Problem, count: int, rng: np.random.Generator) -> list[Start]:
+    """Points if they are small, and otherwise seeds."""
+    if problem.n <= _LARGEST_DRAWN:
+        return [problem.random_point(rng) for _ in range(count)]
+    return rng.integers(2**63, size=count).tolist()
+
+
 def run_starts(
     runner: Runner,
     problem: Problem,
@@ -70,7 +79,7 @@ def run_starts(
     """Run from every start. How they are grouped does not depend on the workers."""
     together = len(starts) > 1 and can_run_together(runner, problem)
     size = BATCH_SIZE if together else 1
-    groups = [starts[k : k + size] for k in range(0, len(starts), size)]
+    groups = [(k, starts[k : k + size]) for k in range(0, len(starts), size)]
     findings = Findings()
     task = partial(_run_group, runner, problem, together)
     with closing(map_tasks(task, groups, workers)) as results:
@@ -84,11 +93,12 @@ def run_starts(
 
 
 def _run_group(
-    runner: Runner, problem: Problem, together: bool, starts: list[Start]
+    runner: Runner, problem: Problem, together: bool, group: tuple[int, list[Start]]
 ) -> list[Outcome]:
+    position, starts = group
     points = [problem.random_point(s) if isinstance(s, int) else np.array(s) for s in starts]
     if together:
         return run_together(runner, problem, points)
-    if isinstance(starts[0], int):
+    if position > 0:
         runner = runner.without_start_options()
     return [runner.run(problem, points[0])]

@@ -1,6 +1,6 @@
 """Race spherepam against pymanopt and SciPy. Run it while nothing else does.
 
-    python examples/benchmarks/speed.py [--small] [--plot FILE] [part of a case's name ...]
+python examples/benchmarks/speed.py [--small] [--plot FILE] [part of a case's name ...]
 """
 
 import argparse
@@ -39,7 +39,9 @@ def starts_of(task):
         return iter(())
 
     first, options = problem.initial_point(), {"escape": False}
-    sp.minimize_sphere(problem, first, method=record, n_starts=task.n_starts, rng=0, options=options)
+    sp.minimize_sphere(
+        problem, first, method=record, n_starts=task.n_starts, rng=0, options=options
+    )
     return starts
 
 
@@ -84,7 +86,10 @@ def measure_task(task, budget):
         notes[f"{name} residual"] = residual
     if task.n_starts == 1:
         times["product"] = quickest(lambda: timed(lambda: task.objective.product(x)), budget)[1]
-    limit, repeats = {"maxtime": 5 * max(times[name] for name in THEIRS) + 1}, 1 + 2 * (x.size < 1e5)
+    limit, repeats = (
+        {"maxtime": 5 * max(times[name] for name in THEIRS) + 1},
+        1 + 2 * (x.size < 1e5),
+    )
     race = sp.compare(task.build(), OURS + THEIRS, tol=TOL, options=limit, repeats=repeats)
     times |= {f"fair {r['method']}": r["time"] if r["success"] else math.inf for r in race.rows}
     return times, notes

@@ -74,7 +74,9 @@ class Hamiltonian(Matrix):
         if not self._is_smooth:  # a rough s would turn short waves into long ones, and boost them
             from scipy.ndimage import uniform_filter
 
-            s = uniform_filter(s, [1, *(2 * reach + 1 for reach in self._reaches(a))], mode="nearest")
+            s = uniform_filter(
+                s, [1, *(2 * reach + 1 for reach in self._reaches(a))], mode="nearest"
+            )
         symbol = 1 / (scheme.eigenvalues.astype(real) / a + 1)
 
         def apply(v: Array) -> Array:
@@ -90,7 +92,9 @@ class Hamiltonian(Matrix):
 
     def _has_walls(self, w: Array, a: float) -> bool:
         """Whether w changes too abruptly for a preconditioner that treats it as slow."""
-        for axis, (reach, steepest) in enumerate(zip(self._reaches(a), self._jumps, strict=True), 1):
+        for axis, (reach, steepest) in enumerate(
+            zip(self._reaches(a), self._jumps, strict=True), 1
+        ):
             reach = max(reach, 1)
             if reach * steepest > _WALL * a:
                 ratio = w[cut(axis, reach, None)] / w[cut(axis, None, -reach)]

@@ -13,7 +13,15 @@ import numpy as np
 import scipy.fft
 
 from spherepam._arrays import Array, Operator, frozen, lazy
-from spherepam.bec._transforms import along, by_parts, cut, fourier_multiply, sine_transform, spread_along, threads
+from spherepam.bec._transforms import (
+    along,
+    by_parts,
+    cut,
+    fourier_multiply,
+    sine_transform,
+    spread_along,
+    threads,
+)
 
 Box = tuple[tuple[float, float], ...]
 

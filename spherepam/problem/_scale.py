@@ -50,6 +50,10 @@ class Scale:
         """How far round-off may have moved a value of f, for one point or many."""
         return 32 * EPS * (abs(fun) + self._hidden + self.radius * stiffness)
 
+    def resolution(self, noise: Any, residual: Any) -> Any:
+        """Values of f that differ by less belong, for all that a run can tell, to one minimum."""
+        return 10 * noise + 2 * residual * self.radius
+
     def denominator(self, residual: Any, multiplier: Any, gradient: Any, stiffness: Any) -> Any:
         """What the Riemannian gradient's norm is divided by, for one point or many.
 

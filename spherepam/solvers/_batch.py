@@ -10,6 +10,7 @@ import time
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy import vecdot
 
 from spherepam._arrays import EPS, Array
 from spherepam.manifolds import Sphere
@@ -65,14 +66,14 @@ class DenseForm:
 
     def at(self, x: Array) -> Rows:
         Bx = x @ self.B
-        fun, jac = _dots(x, Bx + self.linear) + self.constant, 2 * Bx + self.linear
+        fun, jac = vecdot(x, Bx + self.linear) + self.constant, 2 * Bx + self.linear
         hessian = np.broadcast_to(2 * self.B, (len(x), *self.B.shape))
         for tensor in self.tensors:
             m, matrices = tensor.order, tensor._matrices(x)
             image = _times(matrices, x)
             matrices *= m * (m - 1)
             matrices += hessian
-            fun, jac, hessian = fun + _dots(x, image), jac + m * image, matrices
+            fun, jac, hessian = fun + vecdot(x, image), jac + m * image, matrices
         return Rows(x, fun, jac, np.require(hessian, requirements="W"))
 
 
@@ -82,121 +83,132 @@ def run_together(runner: Runner, problem: Problem, starts: list[Array]) -> list[
         return Batch(runner, problem, len(starts)).run(np.array(starts))
 
 
+class Measures(NamedTuple):
+    """What `Point` computes, for every row."""
+
+    gradient: Array
+    multiplier: Array
+    residual: Array
+    reference: Array
+    optimality: Array
+    noise: Array
+
+
 class Batch:
-    """The state of several runs. `live` numbers the starts that the rows belong to."""
+    """Several runs. `live` numbers the starts that are still going."""
 
     def __init__(self, runner: Runner, problem: Problem, count: int) -> None:
         self.runner, self.problem, self.scale = runner, problem, problem._scale
-        self.records = [Record(fields={"method": "newton"}, work=Work()) for _ in range(count)]
-        self.products = np.zeros(count, int)
-        self.outcomes: dict[int, Outcome] = {}
+        self.records = [Record(fields={"method": "newton"}) for _ in range(count)]
+        self.evaluations, self.products = np.zeros((2, count), int)
 
     def run(self, x: Array) -> list[Outcome]:
         form, settings, r = DenseForm(self.problem), self.runner.settings, self.scale.radius
         now, live = form.at(x), np.arange(len(x))
+        ends = Rows(*map(np.empty_like, now))
         trust, moved = np.full(len(x), r / 2), np.ones(len(x), bool)
         for rounds in range(1, _MOST_ROUNDS + 1):
-            g, multiplier, residual, reference, noise = self._measure(now)
-            optimality = np.where(residual == 0, 0.0, residual / reference)
-            elapsed = time.time() - self.runner.began
-            rows = zip(now.fun[moved].tolist(), optimality[moved].tolist(), strict=True)
+            at, elapsed = self._measure(now), time.time() - self.runner.began
+            rows = zip(now.fun[moved].tolist(), at.optimality[moved].tolist(), strict=True)
             for k, row in zip(live[moved].tolist(), rows, strict=True):
                 self.records[k].rows.append((*row, elapsed))
-
-            met = settings.is_met(optimality, residual)
             last = rounds >= min(_MOST_ROUNDS, settings.maxiter + 1) or elapsed > settings.maxtime
-            done = met | last | ~np.isfinite(optimality)
+            done = settings.is_met(at.optimality, at.residual) | last | ~np.isfinite(at.optimality)
             if done.any():
-                settled = met.copy()
-                least = _least_curvatures(now.take(met), multiplier[met], r)
-                settled[met] = least > FLAT_CURVATURE * reference[met] / r
-                resolution = 10 * noise + 2 * r * residual
-                for i in np.flatnonzero(done):
-                    self._finish(
-                        live[i], now.take(i), rounds, resolution[i] if settled[i] else None
-                    )
+                for end, part in zip(ends, now, strict=True):
+                    end[live[done]] = part[done]
+                self.evaluations[live[done]] = rounds
                 if done.all():
                     break
-                now = now.take(~done)
-                live, trust, g, multiplier, optimality, noise = (
-                    part[~done] for part in (live, trust, g, multiplier, optimality, noise)
-                )
+                now, at = now.take(~done), Measures(*(part[~done] for part in at))
+                live, trust = live[~done], trust[~done]
 
-            d, promised, count = _steps(now, g, multiplier, trust, np.minimum(optimality, 0.1), r)
+            d, promised, count = _steps(now, at, trust, r)
             self.products[live] += count
             ahead = now.x + d
-            new = form.at(ahead * (r / np.sqrt(_dots(ahead, ahead)))[:, None])
-            ratio = (now.fun - new.fun + noise) / (noise - promised)
-            moved, length = ratio > 0.1, np.sqrt(_dots(d, d))
-            trust = np.where(ratio > 0.75, np.clip(2 * length, trust, 2 * r), trust)
+            new = form.at(ahead * (r / np.sqrt(vecdot(ahead, ahead)))[:, None])
+            ratio = (now.fun - new.fun + at.noise) / (at.noise - promised)
+            moved, length = ratio > 0.1, np.sqrt(vecdot(d, d))
+            trust = np.where(ratio > 0.75, np.minimum(np.maximum(2 * length, trust), r), trust)
             trust = np.where(ratio >= 0.25, trust, length / 3)
-            for part, old in zip(new, now, strict=True):
-                part[~moved] = old[~moved]
+            if not moved.all():
+                for part, old in zip(new, now, strict=True):
+                    part[~moved] = old[~moved]
             now = new
-        return [self.outcomes[k] for k in range(len(x))]
+        return self._outcomes(ends)
 
-    def _measure(self, now: Rows) -> tuple[Array, Array, Array, Array, Array]:
-        """What `Point` computes, for every row."""
+    def _measure(self, now: Rows) -> Measures:
         scale, r = self.scale, self.scale.radius
-        multiplier = _dots(now.x, now.jac) / (2 * r**2)
-        g = now.jac - 2 * multiplier[:, None] * now.x
-        residual, size = np.sqrt(_dots(g, g)), np.sqrt(_dots(now.jac, now.jac))
-        stiffness = np.maximum(scale.size, 2 * np.linalg.norm(scale.coupling * now.x, axis=1))
+        multiplier = vecdot(now.x, now.jac) / (2 * r**2)
+        g, coupled = now.jac - 2 * multiplier[:, None] * now.x, scale.coupling * now.x
+        residual, size, stiff = (np.sqrt(vecdot(v, v)) for v in (g, now.jac, coupled))
+        stiffness = np.maximum(scale.size, 2 * stiff)
         reference = scale.denominator(residual, multiplier, size, stiffness)
-        return g, multiplier, residual, reference, scale.noise(now.fun, stiffness)
+        optimality = np.where(residual == 0, 0.0, residual / reference)
+        noise = scale.noise(now.fun, stiffness)
+        return Measures(g, multiplier, residual, reference, optimality, noise)
 
-    def _finish(self, k: int, row: Rows, rounds: int, resolution: float | None) -> None:
-        record = self.records[k]
-        record.work = Work(rounds, rounds, int(self.products[k]))
-        if resolution is None:
-            record.rows.pop()  # the next leg records its own start
-            self.outcomes[k] = self.runner.run(self.problem, row.x.copy(), record)
-        else:
-            fun, optimality, _ = record.rows[-1]
-            x, jac = row.x.copy(), row.jac.copy()
-            self.outcomes[k] = Outcome(
-                x, fun, jac, optimality, resolution, Status.CONVERGED, record
-            )
+    def _outcomes(self, ends: Rows) -> list[Outcome]:
+        at, r = self._measure(ends), self.scale.radius
+        settled = self.runner.settings.is_met(at.optimality, at.residual) & (at.reference < np.inf)
+        floors = 2 * at.multiplier + FLAT_CURVATURE * at.reference / r
+        settled[settled] = _curve_upwards(ends.take(settled), floors[settled], r)
+        resolutions = self.scale.resolution(at.noise, at.residual).tolist()
+        outcomes = []
+        for k, record in enumerate(self.records):
+            count = int(self.evaluations[k])
+            record.work = Work(count, count, int(self.products[k]))
+            x, (fun, optimality, _) = ends.x[k].copy(), record.rows[-1]
+            if settled[k]:
+                state = x, fun, ends.jac[k].copy(), optimality, resolutions[k]
+                outcomes.append(Outcome(*state, Status.CONVERGED, record))
+            else:
+                record.rows.pop()  # the next leg records its own start
+                outcomes.append(self.runner.run(self.problem, x, record))
+        return outcomes
 
 
-def _steps(
-    now: Rows, g: Array, multiplier: Array, trust: Array, rtol: Array, radius: float
-) -> tuple[Array, Array, Array]:
+def _steps(now: Rows, at: Measures, trust: Array, radius: float) -> tuple[Array, Array, Array]:
     """Truncated conjugate gradients in every row: steps, model changes and product counts."""
-    unit, shift = now.x / radius, 2 * multiplier[:, None]
-    d, r, p = np.zeros_like(g), -g, -g
-    rr = _dots(r, r)
-    target, going = np.maximum(rtol, 1e3 * EPS) * rtol**0.5 * rr, np.ones(len(g), bool)
-    count = np.zeros(len(g), int)
+    unit, shift, g = now.x / radius, 2 * at.multiplier[:, None], at.gradient
+    d, r, p, rr = np.zeros_like(g), -g, -g, at.residual**2
+    target, edge = np.clip(at.optimality, 1e-6, 0.1) ** 1.5 * rr, trust**2
+    going, count = np.ones(len(g), bool), np.zeros(len(g), int)
     for _ in range(g.shape[1] + 2):
         Hp = _times(now.hessian, p) - shift * p
-        Hp -= _dots(unit, Hp)[:, None] * unit
-        curvature, pp, dp = _dots(p, Hp), _dots(p, p), _dots(d, p)
-        to_edge = (np.sqrt(dp**2 + pp * np.maximum(trust**2 - _dots(d, d), 0)) - dp) / pp
-        inside = curvature * to_edge > rr
-        t = np.where(going, np.where(inside, rr / curvature, to_edge), 0.0)[:, None]
-        d, r = d + t * p, r - t * Hp
-        previous, rr = rr, _dots(r, r)
+        Hp -= vecdot(unit, Hp)[:, None] * unit
+        t = rr / vecdot(p, Hp)
+        ahead = d + t[:, None] * p
         count += going
-        going &= inside & (rr > target)
+        # A row that meets negative curvature or the edge keeps its d and p for the last step.
+        going &= (t > 0) & (vecdot(ahead, ahead) < edge)
+        rows = going[:, None]
+        np.copyto(d, ahead, where=rows)
+        np.subtract(r, t[:, None] * Hp, out=r, where=rows)
+        previous, rr = rr, vecdot(r, r)
+        going &= rr > target
         if not going.any():
             break
-        p = r + np.where(going, rr / previous, 0.0)[:, None] * p
-    return d, _dots(d, g - r) / 2, count
+        np.copyto(p, r + (rr / previous)[:, None] * p, where=going[:, None])
+    pp, dp = vecdot(p, p), vecdot(d, p)
+    to_edge = (np.sqrt(dp**2 + pp * np.maximum(edge - vecdot(d, d), 0)) - dp) / pp
+    t = np.where(going | (rr <= target), 0.0, to_edge)[:, None]
+    d, r = d + t * p, r - t * Hp
+    return d, vecdot(d, g - r) / 2, count
 
 
-def _least_curvatures(now: Rows, multiplier: Array, radius: float) -> Array:
-    """The least eigenvalue of each Riemannian Hessian, less what round-off may hide."""
-    identity = np.eye(now.x.shape[1])
-    radial = now.x[:, :, None] * now.x[:, None, :] / radius**2
-    H = (identity - radial) @ (now.hessian - 2 * multiplier[:, None, None] * identity)
-    size = np.abs(H).max(axis=(1, 2), initial=0.0)
-    lifted = H @ (identity - radial) + size[:, None, None] * radial
-    return np.linalg.eigvalsh(lifted)[:, 0] - 1e3 * EPS * size
-
-
-def _dots(a: Array, b: Array) -> Array:
-    return np.einsum("ij,ij->i", a, b)
+def _curve_upwards(now: Rows, floors: Array, radius: float) -> Array:
+    """Whether each Hessian exceeds its floor on the tangent space, by more than round-off."""
+    unit, size = now.x / radius, np.abs(now.hessian).max(axis=(1, 2), initial=0.0) + abs(floors)
+    H = now.hessian - (floors + 1e3 * EPS * size)[:, None, None] * np.eye(unit.shape[1])
+    # This rank-two update projects H onto the tangent space, and makes it positive along x.
+    image = _times(H, unit)
+    half = unit[:, :, None] * (image - (vecdot(unit, image) + size)[:, None] / 2 * unit)[:, None, :]
+    H -= half + half.swapaxes(1, 2)
+    try:
+        return np.isfinite(np.linalg.cholesky(H)[:, -1, -1])
+    except np.linalg.LinAlgError:  # it does not say which
+        return np.linalg.eigvalsh(H)[:, 0] > 0
 
 
 def _times(matrices: Array, vectors: Array) -> Array:

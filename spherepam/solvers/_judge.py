@@ -42,7 +42,6 @@ class Outcome:
     jac: Array
     optimality: float
     resolution: float
-    """Values of f that differ by less belong, for all that the run can tell, to one minimum."""
     status: Status
     record: Record
     reason: str = ""
@@ -96,7 +95,7 @@ class Judge:
                 point = again
                 if self.point.x is point.x:
                     self.record.rows[-1] = (point.fun, point.optimality, self.record.rows[-1][2])
-        resolution = 10 * point.noise + 2 * point.residual * self.problem._scale.radius
+        resolution = self.problem._scale.resolution(point.noise, point.residual)
         return Outcome(
             *(point.x, point.fun, point.jac, point.optimality, resolution),
             *(self.status, self.record, str(self.reason), is_global),

@@ -1,5 +1,7 @@
 """Regularized Riemannian Newton."""
 
+from collections.abc import Iterator
+
 from spherepam._arrays import Array, inner
 from spherepam.problem import Problem
 from spherepam.problem._point import Point
@@ -19,6 +21,12 @@ def newton(problem: Problem, x: Array) -> Steps:
     """
     point = Point(problem, x)
     yield point
+    yield from newton_points(point)
+    return ROUND_OFF
+
+
+def newton_points(point: Point) -> Iterator[Point]:
+    """The iterates after `point`, for as long as f falls."""
     mu, retries = 0.1, 0
     while retries < _MOST_RETRIES:
         d, curvature = conjugate_gradients(
@@ -26,7 +34,7 @@ def newton(problem: Problem, x: Array) -> Steps:
             -point.gradient,
             point.precondition,
             rtol=min(0.1, point.optimality**0.5),
-            maxiter=min(4 * problem.n + 10, 500),
+            maxiter=min(4 * len(point.x) + 10, 500),
             damping=mu,
         )
         if curvature is not None:
@@ -41,4 +49,3 @@ def newton(problem: Problem, x: Array) -> Steps:
             mu /= 2 if retries else 6
         point, retries = new, 0
         yield point
-    return ROUND_OFF

@@ -100,7 +100,10 @@ class Bridge:
 
     def _accept(self, point: Point) -> None:
         if not np.array_equal(point.x, self.current.x):
-            if point.fun < self.mark.fun - point.noise or point.residual < 0.99 * self.mark.residual:
+            if (
+                point.fun < self.mark.fun - point.noise
+                or point.residual < 0.99 * self.mark.residual
+            ):
                 self.mark, self.idle = point, 0
             self.current = point
             if self.judge(point):

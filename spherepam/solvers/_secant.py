@@ -16,7 +16,7 @@ class SecantModel:
         self.count = 0
 
     def extrapolate(self, u: Point, v: Point) -> tuple[Point, float]:
-        """After a step from u to v: the model's minimum if that is lower than v, or else v.
+        """After a step from u to v: a lower point towards the model's minimum, or else v.
 
         Also return how many times that step the model asked for.
         """
@@ -25,11 +25,13 @@ class SecantModel:
         self._remember(newest, u, v)
         S, Y = self.S[: self.count].view(float), self.Y[: self.count].view(float)
         weights = _minimize(S @ Y.T, S @ v.gradient.view(float))
-        further = Point(v.problem, v.problem.manifold.nearest(v.x + (weights @ S).view(v.x.dtype)))
-        if v.rise_to(further) > 0:
-            return v, 1.0
-        self._remember(newest, u, further)
-        return further, 1 + weights[newest]
+        step = (weights @ S).view(v.x.dtype)
+        for share in (1, 0.3, 0.1, 0.03):  # a valley may bend away from the model
+            further = Point(v.problem, v.problem.manifold.nearest(v.x + share * step))
+            if v.rise_to(further) <= 0:
+                self._remember(newest, u, further)
+                return further, 1 + weights[newest]
+        return v, 1.0
 
     def _remember(self, row: int, old: Point, new: Point) -> None:
         np.subtract(new.x, old.x, out=self.S[row])

@@ -113,6 +113,11 @@ class SymmetricTensor(ABC):
         """The weights w, if the form is Σ wᵢ|xᵢ|ᵐ."""
         return None
 
+    @property
+    def _has_cheap_hessian(self) -> bool:
+        """Whether products with `_linearized` cost far less than a contraction."""
+        return False
+
     def _is_zero(self) -> bool:
         return not np.any(self._sizes(1.0))
 

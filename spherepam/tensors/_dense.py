@@ -80,12 +80,19 @@ class DenseTensor(SymmetricTensor):
 
     def _pairs(self, y: Array, z: Array) -> Array:
         i, j = self._first, self._second
-        return (y[..., i] * z[..., j] + y[..., j] * z[..., i]) * self._half_on_diagonal
+        pairs = y.take(i, axis=0) * z.take(j, axis=0)
+        pairs += pairs if y is z else y.take(j, axis=0) * z.take(i, axis=0)
+        return pairs.T * self._half_on_diagonal
 
     def _matrices(self, points: Array) -> Array:
         """T·xᵐ⁻² for each row x, all from one matrix product; m is 3 or 4."""
-        rows = self._pairs(points, points) if self.order == 4 else points
+        columns = np.ascontiguousarray(points.T)
+        rows = self._pairs(columns, columns) if self.order == 4 else points
         return (rows @ self._packed).take(self._pair, axis=-1)
+
+    @property
+    def _has_cheap_hessian(self) -> bool:
+        return True
 
     def _linearized(self, x: Array) -> Operator:
         return self._matrices(x).dot

@@ -86,7 +86,8 @@ class DiagonalTensor(SymmetricTensor):
     def _linearized(self, x: Array) -> Operator:
         if x.dtype.kind == "c":
             return density_linearized(lambda density: self._w * density, x)
-        return self.apply(*[x] * (self.order - 2)).__mul__
+        weights = self.apply(*[x] * (self.order - 2))
+        return lambda p: weights * p
 
     def _diagonal_model(self, x: Array, image: Array) -> tuple[Entries, float]:
         if x.dtype.kind == "c":  # between the phase's w|x|²/3 and the amplitude's w|x|²
