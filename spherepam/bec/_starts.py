@@ -21,25 +21,25 @@ def own_start(model: Model) -> Array:
         widest = np.eye(model.scheme.ndim)[np.argmax(cloud.widths())]
         fields = fields * cloud.tilts(np.outer(np.linspace(-1.5, 1.5, len(fields)), widest))
     if model.rotation:
-        # The lattice is set a little off centre, so that no symmetry holds it on a saddle.
         fields = fields * cloud.phase(cloud.lattice(cloud.vortex_count(), 0.03 + 0.02j, 0.2))
     return model.manifold.nearest(fields.astype(model.manifold.dtype).reshape(-1))
 
 
 def random_start(model: Model, rng: np.random.Generator) -> Array:
     """The cloud with random phases at every point, or with random vortices, and random tilts."""
-    cloud = Cloud(model)
-    fields = cloud.profile
     pointwise = rng.random() < 0.5
+    cloud = Cloud(model, swollen=not pointwise)
+    fields = cloud.profile
     tilts = rng.normal(size=(len(fields), model.scheme.ndim))
     if len(fields) > 1 or not model.rotation:
         fields = fields * cloud.tilts(tilts)
     if model.rotation is None:
         fields = fields * rng.random(fields.shape) if pointwise else fields
     elif pointwise or not model.rotation:
-        fields = fields * np.exp(2j * np.pi * rng.random(fields.shape))
+        # A narrow cloud sheds most of its tangle as it spreads, and so tries few vortices too.
+        fields = (fields / fields.max()) ** 4 * np.exp(2j * np.pi * rng.random(fields.shape))
     else:
-        count = round(cloud.vortex_count() * rng.uniform(0.7, 1.3) + rng.uniform(-1, 1))
+        count = round(cloud.vortex_count() * rng.uniform(0.85, 1.25) + rng.uniform(-1.6, 0.7))
         offset, angle = complex(*rng.uniform(-0.6, 0.6, 2)), rng.uniform(0, np.pi)
         fields = fields * cloud.phase(cloud.lattice(max(count, 0), offset, angle))
     return model.manifold.nearest(fields.astype(model.manifold.dtype).reshape(-1))
@@ -51,10 +51,10 @@ class Cloud:
     `height` is how far its chemical potential lies above the bottom of the trap.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, swollen: bool = True) -> None:
         self.model, self.scheme = model, model.scheme
         potential = model.potential
-        if model.rotation:  # a cloud full of vortices turns as a solid does, and swells
+        if model.rotation and swollen:  # a cloud full of vortices turns as a solid does, and swells
             x, y = self.scheme.coordinate(0), self.scheme.coordinate(1)
             potential = potential - 0.4 * model.rotation**2 * (x**2 + y**2)
         masses = np.maximum(model.beta @ model.populations, 0) / self.scheme.cell_volume
@@ -89,7 +89,7 @@ class Cloud:
         """Feynman's density |Ω|/π over the cloud, less the empty ring at its edge."""
         a, b = self.widths()[:2]
         filled = 6 * abs(self.model.rotation or 0.0) * a * b  # a parabola's radius is √6 widths
-        return min(round(max(math.sqrt(filled) - 1, 0) ** 2 * 1.4), _MOST_VORTICES)
+        return min(round(max(filled - 2 * math.sqrt(filled), 0)), _MOST_VORTICES)
 
     def lattice(self, count: int, offset: complex, angle: float) -> list[complex]:
         """The sites of a triangular lattice that lie deepest in the cloud, as x + iy."""
@@ -101,7 +101,9 @@ class Cloud:
         sites = np.add.outer(steps, steps * np.exp(1j * np.pi / 3)).ravel() + offset
         sites *= pitch * np.exp(1j * angle)
         deepest = np.argsort((sites.real / a) ** 2 + (sites.imag / b) ** 2, kind="stable")[:count]
-        return [complex(x, y) + site for site in sites[deepest]]
+        # A little off centre, so that no symmetry holds the lattice on a saddle.
+        shift = complex(x + 0.02 * a, y + 0.01 * b) - sites[deepest].mean()
+        return (sites[deepest] + shift).tolist()
 
     def phase(self, vortices: list[complex]) -> Array:
         """A factor that winds once, with the rotation, around each vortex and empties its core."""
