@@ -8,7 +8,7 @@ import numpy as np
 from spherepam._arrays import Array, gaussian, inner, norm
 from spherepam.manifolds import Sphere
 from spherepam.problem._point import Point
-from spherepam.solvers._cg import conjugate_gradients
+from spherepam.solvers._cg import Solution, conjugate_gradients
 from spherepam.solvers._pcg import pcg_points
 
 CLEAR_CURVATURE = 1e-6
@@ -93,17 +93,21 @@ def _doubtful_directions(point: Point) -> Iterator[tuple[Array, float]]:
     def shifted(v: Array) -> Array:
         return point.riemannian_hessp(v) + shift * v
 
-    for _ in range(6 if len(x) <= 50 else 1):
+    def solve(b: Array) -> Solution:
+        rtol, maxiter = 1e-3 / len(x) ** 0.5, min(4 * len(x) + 10, 100)
+        return conjugate_gradients(shifted, b, point.precondition, rtol=rtol, maxiter=maxiter)
+
+    for attempt in range(6 if len(x) <= 50 else 1):
         b = point.tangent(gaussian(rng, len(x), x.dtype))
         if unit == 0 or norm(b) < 1e-8:  # f is constant, or the manifold is a set of points
             return
-        rtol, maxiter = 1e-3 / len(x) ** 0.5, min(4 * len(x) + 10, 100)
-        d, curvature = conjugate_gradients(
-            shifted, b, point.precondition, rtol=rtol, maxiter=maxiter
-        )
+        d, curvature = solve(b)
         if curvature is not None:
             yield d, 0.5
         elif inner(d, b) < FLAT_CURVATURE * unit * inner(d, d):
             yield d, 0.1
+            # The leftover slope may point through an inflection that the flatter directions hide.
+            if attempt == 1 and (onwards := solve(point.tangent(point.gradient)).vector).any():
+                yield onwards, 0.1
         else:
             return
