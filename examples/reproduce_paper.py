@@ -50,9 +50,8 @@ def meets(row, result):
 
 
 def total_iterations(result):
-    """For ADMM, the Newton steps count too."""
-    inner = result.history.inner if result.method == "admm" else 0
-    return np.arange(result.nit + 1) + np.cumsum(inner)
+    """The running count of sweeps, or of ADMM's Newton steps."""
+    return np.cumsum(result.history.inner) if result.method == "admm" else np.arange(result.nit + 1)
 
 
 def print_tables(rows, runs):
@@ -65,15 +64,16 @@ def print_tables(rows, runs):
     for row in rows:
         results = {name: [run(row, b) for b in starts(row, runs)] for name, run in methods.items()}
         for name, own in results.items():
-            counts[name].append(np.mean([total_iterations(r)[-1] for r in own]))
+            counts[name].append(np.median([total_iterations(r)[-1] for r in own]))
             times[name].append(1e3 * np.median([r.execution_time for r in own]))
             met[name] += [meets(row, r) for r in own]
-        plain, finished, total = (counts[name][-1] for name in methods)
+        _, finished, total = (counts[name][-1] for name in methods)
+        plain = np.mean([r.nit for r in results["PAM"]])  # the paper prints a mean
         cells = [f"{row[name]:g}" for name in ("dim", "beta", "points")]
         cells += [f"{row['objective']:.4f}", f"{np.median([r.fun for r in results['PAM']]):.4f}"]
-        cells += [f"{row['pam_iterations']:.1f}", f"{plain:.1f}", f"{finished:.1f}"]
+        cells += [f"{row['pam_iterations']:.1f}", f"{plain:.1f}", f"{finished:.0f}"]
         cells += [f"{row['admm_iterations']:g} ({row['admm_outer_iterations']:g})"]
-        cells += [f"{total:.0f} ({np.mean([r.nit for r in results['ADMM']]):.0f})"]
+        cells += [f"{total:.0f} ({np.median([r.nit for r in results['ADMM']]):.0f})"]
         print(f"| {' | '.join(cells + [f'{times[name][-1]:.1f}' for name in methods])} |")
     print()
     for name in methods:
@@ -114,11 +114,11 @@ def draw_convergence(dim, points):
             top.plot(steps, result.history.fun, style, label=label, markersize=3.5)
             shown = excess > 1e-9  # the minimum is known to ten decimals
             bottom.semilogy(steps[shown], excess[shown], style, markersize=3.5)
-        top.set(title=f"{dim}-D, β = {beta}, N = {points}", xlim=(-0.5, 20))
+        top.set(title=f"{dim}-D, β = {beta}, N = {points}", xlim=(-0.5, 20), xticks=range(0, 21, 5))
         bottom.set_xlabel("total iterations")
     axes[0, 0].set_ylabel("$f$, first iterations")
     axes[1, 0].set_ylabel(r"$f - f_{\min}$")
-    axes[0, 0].legend(frameon=False)
+    axes[1, 0].legend(*axes[0, 0].get_legend_handles_labels(), frameon=False)
     return figure
 
 
@@ -151,18 +151,18 @@ def draw_sensitivity(runs):
     studies += [(2, 500, range(7, 12), (2, 5, 7, 10, 20))]
     for (left, right), (dim, beta, sizes, alphas) in zip(axes, studies, strict=True):
         rows = [row_of(dim, beta, points) for points in sizes]
-        for alpha, marker in zip(alphas, "os^vD", strict=True):
-            table = [[pam(r, b, alpha=alpha, maxiter=100) for b in starts(r, runs)] for r in rows]
+        for alpha, size in zip(alphas, (9, 5, 11, 7, 3), strict=True):  # equal values stay visible
+            table = [[pam(r, b, alpha=alpha) for b in starts(r, runs)] for r in rows]
             for ax, field, unit in ((left, "fun", 1), (right, "execution_time", 1e3)):
                 values = unit * np.array([[result[field] for result in own] for own in table])
                 mean, spread = values.mean(axis=1), values.std(axis=1)
-                ax.plot(sizes, mean, marker=marker, markersize=4, label=f"α = {alpha}")
-                ax.fill_between(sizes, np.maximum(mean - spread, values.min()), mean + spread, alpha=0.15)
+                ax.plot(sizes, mean, marker="o", markersize=size, mfc="none", label=f"α = {alpha}")
+                ax.fill_between(
+                    sizes, np.maximum(mean - spread, values.min()), mean + spread, alpha=0.15
+                )
         title = f"{dim}-D, β = {beta}: mean and deviation of {runs} runs"
-        left.set(title=title, xlabel="N", ylabel="$f$", xticks=sizes)
-        right.set(xlabel="N", ylabel="time (ms), at most 100 sweeps", xticks=sizes, yscale="log")
-        right.yaxis.set_major_formatter("{x:g}")
-        right.yaxis.set_minor_formatter("")
+        left.set(title=title, xlabel="N", ylabel="$f$", xticks=sizes, ylim=(0, None))
+        right.set(xlabel="N", ylabel="time (ms)", xticks=sizes, ylim=(0, None))
         right.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
     return figure
 

@@ -60,7 +60,9 @@ def random_form(kind, n, order, rng):
         return sp.LowRankTensor(A, w, order=order), lambda x: w @ (A @ x) ** order
     if kind == "diagonal":
         w = rng.normal(size=n) + rng.choice([0, 3])
-        return sp.DiagonalTensor(w, order=order), lambda x: w @ (abs(x) if order == 4 else x) ** order
+        return sp.DiagonalTensor(
+            w, order=order
+        ), lambda x: w @ (abs(x) if order == 4 else x) ** order
     if kind == "density" and order == 4:
         W = rng.normal(size=(n, n))
         return sp.DensityTensor(W), lambda x: abs(x) ** 2 @ W @ abs(x) ** 2
@@ -70,7 +72,12 @@ def random_form(kind, n, order, rng):
 
 def random_sample(seed, tensor=None, manifold=None, scale=None, n=None):
     rng = np.random.default_rng(seed)
-    drawn = rng.choice(TENSORS), rng.choice(MANIFOLDS), 10 ** rng.uniform(-9, 9), rng.integers(1, 13)
+    drawn = (
+        rng.choice(TENSORS),
+        rng.choice(MANIFOLDS),
+        10 ** rng.uniform(-9, 9),
+        rng.integers(1, 13),
+    )
     tensor, manifold, scale, n = (
         own if given is None else given
         for given, own in zip((tensor, manifold, scale, n), drawn, strict=True)

@@ -24,7 +24,7 @@ def plot_state(grid: Grid, fields: Array, ax: Any) -> Any:
         count = sum(map(len, rows))
         shape = (1, count) if count <= 3 else (len(rows), len(rows[0]))
         size = (6.0, 3.8) if fields.ndim == 2 else (4.4 * shape[1], 3.6 * shape[0])
-        _, ax = pyplot.subplots(*shape, figsize=size, layout="constrained")
+        _, ax = pyplot.subplots(*shape, figsize=size, layout="compressed")
     for axes, draw in zip(np.ravel(ax), (panel for row in rows for panel in row), strict=False):
         draw(axes)
     return ax
@@ -46,7 +46,7 @@ def _panels(grid: Grid, fields: Array) -> list[list[Callable[[Any], None]]]:
                 for k, i in enumerate(peak)
                 if k not in plane
             )
-            title = f"Density{where}{owner}"
+            title = f"Density {_DENSITY}{where}{owner}"
             rows[-1].append(partial(_draw_density, grid, plane, density[index], title))
             if fields.dtype.kind == "c" and plane == (0, 1):
                 rows[-1].append(partial(_draw_phase, grid, field[index], f"Phase{where}{owner}"))
@@ -62,7 +62,7 @@ def _draw_lines(grid: Grid, densities: Array, ax: Any) -> None:
 
 
 def _draw_density(grid: Grid, plane: tuple[int, int], density: Array, title: str, ax: Any) -> None:
-    _draw_image(grid, plane, density, ax, cmap="magma", vmin=0).set_label(_DENSITY)
+    _draw_image(grid, plane, density, ax, cmap="magma", vmin=0)
     ax.set_title(title)
 
 
@@ -84,4 +84,4 @@ def _draw_image(grid: Grid, plane: tuple[int, int], values: Array, ax: Any, **st
     ]
     image = ax.imshow(values.T, origin="lower", extent=extent, **style)
     ax.set(xlabel=f"${'xyz'[plane[0]]}$", ylabel=f"${'xyz'[plane[1]]}$")
-    return ax.figure.colorbar(image, cax=ax.inset_axes([1.04, 0, 0.045, 1]))
+    return ax.figure.colorbar(image, ax=ax)

@@ -1,0 +1,60 @@
+"""What must hold for any problem."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from known import ROBUST, random_coefficients
+from random_problems import MANIFOLDS, TENSORS, faults, random_sample
+
+import spherepam as sp
+
+seeds, methods = st.integers(0, 10**6), st.sampled_from(ROBUST)
+tensors, manifolds = st.sampled_from(TENSORS), st.sampled_from(MANIFOLDS)
+scales = st.floats(-9, 9).map(lambda exponent: 10**exponent)
+
+
+@pytest.mark.parametrize("manifold", MANIFOLDS)
+@given(seeds, tensors, scales, st.integers(1, 5), methods)
+def test_a_result_is_what_it_claims(manifold, seed, tensor, scale, n, method):
+    sample = random_sample(seed, tensor, manifold, scale, n)
+    result = sp.minimize_sphere(sample.problem, method=method)
+    assert result.success and faults(sample, result) == []
+
+
+def test_the_audit_can_fail():
+    sample = random_sample(3, "dense", "sphere", 1.0, 4)
+    rough = sp.minimize_sphere(sample.problem, method="bim", tol=1e-4)
+    assert faults(sample, rough) == ["false success: the residual is above tol"]
+    peak = sp.minimize_sphere(-sample.problem)
+    assert faults(sample, peak) == ["fun is not f(x)", "false success: a saddle"]
+
+
+@given(seeds, tensors, manifolds, scales, methods)
+def test_scaling_f_changes_nothing_else(seed, tensor, manifold, scale, method):
+    plain, scaled = (random_sample(seed, tensor, manifold, s, 4) for s in (1.0, scale))
+    x0 = plain.problem.random_point(seed)
+    a, b = (sp.minimize_sphere(sample.problem, x0, method=method) for sample in (plain, scaled))
+    assert b.fun / scale == pytest.approx(a.fun, abs=1e-9 * plain.size)
+    assert np.allclose(abs(a.x), abs(b.x), atol=1e-5) and abs(a.nit - b.nit) <= 3 + a.nit / 4
+
+
+@given(seeds, st.permutations(range(5)), methods)
+def test_permuting_the_variables_changes_nothing_else(seed, order, method):
+    terms = random_coefficients(5, seed)
+    permuted = {name: c[np.ix_(*[order] * c.ndim)] for name, c in terms.items()}
+    a, b = (sp.minimize_sphere(sp.Problem(**c), method=method) for c in (terms, permuted))
+    assert np.allclose(a.x[order], b.x, atol=1e-6)
+
+
+@given(seeds, st.sampled_from([2, 3]), st.sampled_from(["pam", "auto"]))
+def test_multistart_agrees_with_brute_force(seed, n, method):
+    c = random_coefficients(n, seed)
+    X = np.random.default_rng(0).normal(size=(n, 50_000))
+    X /= np.linalg.norm(X, axis=0)
+    values = c["quartic"] @ X
+    for name in ("cubic", "quadratic", "linear"):
+        values = ((values + c[name][..., None]) * X).sum(axis=-2)
+    least = values.min() + c["constant"]
+    found = sp.minimize_sphere(sp.Problem(**c), method=method, n_starts=30, rng=0).fun
+    assert least - 5e-3 <= found <= least + 1e-12
