@@ -84,9 +84,9 @@ def explode(*_):
 
 @every_method
 def test_a_users_exception_arrives_unchanged(method):
-    with pytest.raises(MineError, match="^mine$"):
+    with pytest.raises(MineError, match=r"^mine$"):
         sp.minimize_sphere(operator_that(explode, 8), method=method)
-    with pytest.raises(MineError, match="^mine$"):
+    with pytest.raises(MineError, match=r"^mine$"):
         sp.minimize_sphere(P(), X0, method=method, callback=explode)
 
 

@@ -118,7 +118,7 @@ def test_workers_change_neither_the_answer_nor_an_exception(how, request):
         raise KeyError("mine")
         yield
 
-    with pytest.raises(KeyError, match="^'mine'$"):
+    with pytest.raises(KeyError, match=r"^'mine'$"):
         sp.minimize_sphere(P(), method=broken, n_starts=4, workers=workers)
 
 
@@ -128,8 +128,8 @@ def sleeper(problem, x, *, flag):
     pathlib.Path(flag).touch()
     time.sleep(600)
     yield x
-options = {"flag": sys.argv[1]}
-sp.minimize_sphere(sp.Problem(linear=[1, 2]), method=sleeper, options=options, n_starts=4, workers=2)
+problem, options = sp.Problem(linear=[1, 2]), {"flag": sys.argv[1]}
+sp.minimize_sphere(problem, method=sleeper, options=options, n_starts=4, workers=2)
 """
 
 

@@ -48,8 +48,8 @@ def test_every_public_name_is_in_the_reference():
 
 def test_the_import_is_light():
     heavy = {"pymanopt", "autograd", "pyamg", "joblib", "tqdm", "matplotlib", "cvxpy", "sympy"}
-    code = f"import sys, spherepam; sys.exit(str({heavy} & set(sys.modules)).replace('set()', '') or 0)"
-    subprocess.run([sys.executable, "-c", code], check=True)
+    command = [sys.executable, "-c", "import sys, spherepam; print(*sys.modules)"]
+    assert heavy & set(subprocess.check_output(command, text=True).split()) == set()
 
 
 def test_reprs_are_short_and_telling():

@@ -37,7 +37,7 @@ def by_parts(operator: Operator, fields: Array) -> Array:
 
 
 def fourier_multiply(fields: Array, symbol: Array, axis: int) -> Array:
-    """Multiply the Fourier modes along an axis by a symbol. If that is longer, zeros pad the line."""
+    """Multiply the Fourier modes along an axis by a symbol. If that is longer, pad with zeros."""
     workers = threads(fields)
     modes = scipy.fft.fft(fields, symbol.shape[axis - fields.ndim], axis, workers=workers)
     modes *= symbol

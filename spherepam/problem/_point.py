@@ -136,6 +136,16 @@ class Point:
         estimate = finite(inner(self.gradient, step) + inner(other.gradient, step)) / 2
         return estimate if abs(estimate) <= 2 * self.noise else rise
 
+    def improves_on(self, other: Point, by: float = 0.0) -> bool:
+        """Whether f is lower here, by that much. Within round-off the residual has a say too.
+
+        Beside a huge penalty, an entry of x can rule the residual and yet not show in f at all.
+        """
+        rise = other.rise_to(self)
+        if abs(rise) > other.noise:
+            return rise < -by
+        return self.residual < (10 if rise < -by else 0.9) * other.residual
+
     def hessp(self, p: Array) -> Array:
         """The Euclidean Hessian's product with p."""
         self.problem._work.nhev += 1

@@ -37,8 +37,11 @@ class Scale:
             rows = rows + np.abs(_sample(f.linear)) * manifold.n**0.5
         noise = 1e3 * EPS * r * abs(self.offset)
         # If nothing is left, f is constant and any size will do.
-        self.size = _usual(rows + 2 * r * _sample(self.coupling), noise) or r * abs(self.offset)
-        self.spread = _usual(rows, noise) or self.size
+        stiff = 2 * r * _sample(self.coupling)
+        self.size = _usual(rows + stiff, noise) or r * abs(self.offset)
+        # In a flat well only the walls' rows are not zero, so a trace of stiffness stands in.
+        spreads = _usual(rows, noise), _usual(rows + 0.01 * stiff, noise), self.size
+        self.spread = min(filter(None, spreads), default=0.0)
 
     def stiffness(self, x: Array) -> float:
         """`size`, or more where x rests on B's stiffest rows."""

@@ -27,7 +27,7 @@ def auto(problem: Problem, x: Array) -> Steps:
 
 
 def _until_crawling(start: Point) -> Iterator[Point]:
-    """Conjugate gradients, until the residual is small but no longer falls, as on a flat minimum."""
+    """Conjugate gradients, until a small residual no longer falls, as on a flat minimum."""
     # They solve a quadratic in n steps, so a small problem shows it sooner.
     window = min(2 * len(start.x) + 5, 100)
     mark, waited = math.inf, 0

@@ -45,7 +45,7 @@ def improve(point: Point, alpha: float, *, adaptive: bool) -> Iterator[tuple[Poi
         neutral = 2 * point.mean_multiplier / pull
         new = step(point, alpha)
         # Some of the slope's promise must be kept, or x could bounce across a valley for ever.
-        promised = inner(point.gradient, new.x - point.x)
+        promised = finite(inner(point.gradient, new.x - point.x))
         if not (promised < 0 and point.rise_to(new) <= 0.05 * promised):
             least = point.residual / (pull * point.problem._scale.radius)
             alpha, retries = neutral + max(2 * (alpha - neutral), least), retries + 1
@@ -64,7 +64,7 @@ def stable_alpha(point: Point) -> float:
     v, largest = probes(1, len(point.x))[0].astype(point.x.dtype), 0.0
     for _ in range(5):
         v = point.hessp(v / (norm(v) or 1.0))
-        largest = finite(norm(v))
+        largest = norm(v)
     floor = point.reference / point.problem._scale.radius
     return max(largest + 2 * point.mean_multiplier, floor) * 0.6 / _pull(point) or 1.0
 

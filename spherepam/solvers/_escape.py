@@ -63,7 +63,7 @@ def _neighbours(point: Point) -> Iterator[Point]:
                 if smoothed.fun < point.fun - point.residual * problem._scale.radius:
                     yield smoothed
     for direction, longest in _doubtful_directions(point):
-        step = direction * (longest * problem._scale.radius / norm(direction))
+        step = direction * (longest * problem._scale.radius / (norm(direction) or 1.0))
         for _ in range(8):
             yield min(point.moved(step), point.moved(-step), key=lambda other: other.fun)
             step = step / 3
@@ -107,7 +107,7 @@ def _doubtful_directions(point: Point) -> Iterator[tuple[Array, float]]:
         elif inner(d, b) < FLAT_CURVATURE * unit * inner(d, d):
             yield d, 0.1
             # The leftover slope may point through an inflection that the flatter directions hide.
-            if attempt == 1 and (onwards := solve(point.tangent(point.gradient)).vector).any():
-                yield onwards, 0.1
+            if attempt == 1 and (slope := point.tangent(point.gradient)).any():
+                yield from ((onwards, 0.1) for onwards in (slope, solve(slope).vector))
         else:
             return

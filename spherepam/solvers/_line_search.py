@@ -25,7 +25,7 @@ def _backtrack(point: Point, d: Array, slope: float) -> Point | None:
     t = -slope / max(curvature, -2 * slope)
     for _ in range(30):
         new = point.moved(t * d)
-        if point.rise_to(new) <= 0.1 * t * slope:
+        if new.improves_on(point, by=-0.1 * t * slope):
             return new
         t /= 2
     return None

@@ -41,11 +41,10 @@ def newton_points(point: Point) -> Iterator[Point]:
             mu, retries = max(2 * (mu - curvature), 1e-10), retries + 1
             continue
         new, promised = point.moved(d), inner(point.gradient, d) / 2
-        rise = point.rise_to(new)
-        if not rise < 0.1 * promised:
+        if not new.improves_on(point, by=-0.1 * promised):
             mu, retries = max(4 * mu, 1e-4), retries + 1
             continue
-        if rise < 0.7 * promised:
+        if new.improves_on(point, by=-0.7 * promised):
             mu /= 2 if retries else 6
         point, retries = new, 0
         yield point

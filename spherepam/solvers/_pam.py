@@ -51,7 +51,7 @@ def pam(problem: Problem, x: Array, **classic_options: Any) -> Steps:
         v = min(blocks, key=lambda block: block.fun)
         if blocks[-1].fun <= v.fun + u.noise:
             v = blocks[-1]
-        if u.rise_to(v) >= 0:
+        if not v.improves_on(u):
             retries += 1
             tau *= 0.6**retries
             continue

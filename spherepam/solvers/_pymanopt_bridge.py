@@ -51,6 +51,10 @@ class Bridge:
         """Run until the judge has a status. After a failed line search, start afresh."""
         if self.judge(self.current):
             return
+        self._attempt(for_run)
+        if isinstance(self.optimizer, optimizers.TrustRegions):
+            # If one inner step solves its model exactly, the obligatory second one divides 0 by 0.
+            for_run = {"mininner": 0, **for_run}
         while self.judge.status is None:
             before = self.current
             self._attempt(for_run)

@@ -28,7 +28,7 @@ class SecantModel:
         step = (weights @ S).view(v.x.dtype)
         for share in (1, 0.3, 0.1, 0.03):  # a valley may bend away from the model
             further = Point(v.problem, v.problem.manifold.nearest(v.x + share * step))
-            if v.rise_to(further) <= 0:
+            if further.improves_on(v):
                 self._remember(newest, u, further)
                 return further, 1 + weights[newest]
         return v, 1.0

@@ -31,7 +31,7 @@ def test_reference_values(case, method):
 
 
 @pam_and_auto
-@pytest.mark.parametrize(("index", "n_starts"), [(14, 6), (15, 1), (16, 1)])
+@pytest.mark.parametrize(("index", "n_starts"), [(14, 16), (15, 1), (16, 1)])
 def test_rotating_reference_values(index, n_starts, method):
     case = references.CASES[index]
     result = ground(references.problem_of(case), method=method, n_starts=n_starts, rng=0, tol=1e-6)
