@@ -14,6 +14,9 @@ import scipy.sparse
 from pymanopt.optimizers import ConjugateGradient, TrustRegions
 from pymanopt.optimizers.line_search import AdaptiveLineSearcher
 
+# With θ=0 trust regions never oversolve a model, which helps most where the Hessian is singular.
+PYMANOPT = ("TR, θ=0", "TR", "CG")
+
 
 class Objective:
     """Calls `prepare` once for each new point."""
@@ -138,7 +141,7 @@ class Run(NamedTuple):
 
 
 def by_pymanopt(name, objective, x0, gradient_tolerance, max_time):
-    """pymanopt's "trust-regions" or "conjugate-gradient", used directly."""
+    """One of `PYMANOPT`, used directly."""
     sphere = pymanopt.manifolds.Sphere(len(x0))
     wrap = pymanopt.function.numpy(sphere)
     problem = pymanopt.Problem(
@@ -155,14 +158,15 @@ def by_pymanopt(name, objective, x0, gradient_tolerance, max_time):
         "max_cost_evaluations": 10**9,
         "max_time": max_time,
     }
-    if name == "trust-regions":
-        optimizer = TrustRegions(**settings)
-    else:
+    if name == "CG":
         searcher = AdaptiveLineSearcher(max_iterations=50)
-        optimizer = ConjugateGradient(line_searcher=searcher, **settings)
+        optimizer, limits = ConjugateGradient(line_searcher=searcher, **settings), {}
+    else:
+        optimizer = TrustRegions(theta=0 if name == "TR, θ=0" else 1, **settings)
+        limits = {"maxinner": min(len(x0), 5000)}  # or one inner solve could outlast max_time
     began = time.perf_counter()
     with np.errstate(all="ignore"):
-        x = optimizer.run(problem, initial_point=x0.copy()).point
+        x = optimizer.run(problem, initial_point=x0.copy(), **limits).point
     return Run(x, time.perf_counter() - began)
 
 

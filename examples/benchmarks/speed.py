@@ -6,10 +6,12 @@ python examples/benchmarks/speed.py [--small] [--plot FILE] [part of a case's na
 import argparse
 import math
 import time
+from functools import partial
 
 import numpy as np
 import peers
 from cases import CASES, SMALL_CASES
+from peers import PYMANOPT
 
 import spherepam as sp
 
@@ -76,9 +78,9 @@ def measure_task(task, budget):
         x, times[method] = measure_ours(task, method, budget)
         notes[method] = task.objective.cost(x)
     gradient_tolerance = TOL * np.linalg.norm(task.objective.gradient(x))
-    solvers = {name: lambda *args, name=name: peers.by_pymanopt(name, *args) for name in THEIRS}
+    solvers = {name: partial(peers.by_pymanopt, name) for name in PYMANOPT}
     for name, solve in (solvers | {"L-BFGS-B": peers.by_lbfgsb}).items():
-        max_time = max(1.5 * times.get("trust-regions", 1000), budget / 10)
+        max_time = max(1.5 * times.get(PYMANOPT[0], 1000), budget / 10)
         value, residual, seconds = measure_peer(
             solve, task, starts, gradient_tolerance, max_time, budget
         )
@@ -87,7 +89,7 @@ def measure_task(task, budget):
     if task.n_starts == 1:
         times["product"] = quickest(lambda: timed(lambda: task.objective.product(x)), budget)[1]
     limit, repeats = (
-        {"maxtime": 5 * max(times[name] for name in THEIRS) + 1},
+        {"maxtime": 5 * max(times[name] for name in PYMANOPT) + 1},
         1 + 2 * (x.size < 1e5),
     )
     race = sp.compare(task.build(), OURS + THEIRS, tol=TOL, options=limit, repeats=repeats)
@@ -99,10 +101,8 @@ def measure_case(tasks, budget):
     measured = [measure_task(task, budget / len(tasks)) for task in tasks]
     times = {name: sum(own[name] for own, _ in measured) for name in measured[0][0]}
     notes = [own for _, own in measured]
-    residuals = {n: max(own[f"{n} residual"] for own in notes) for n in (*THEIRS, "L-BFGS-B")}
-    # Conjugate gradients count only if they arrive. Trust regions always count.
-    arrived = [n for n in THEIRS if n == "trust-regions" or residuals[n] <= 1.5 * TOL]
-    peer = min(arrived, key=times.get)
+    residuals = {n: max(own[f"{n} residual"] for own in notes) for n in (*PYMANOPT, "L-BFGS-B")}
+    peer = min((name for name in PYMANOPT if residuals[name] <= 1.5 * TOL), key=times.get)
     fair = min(times[f"fair {name}"] for name in THEIRS)
     return {
         "tasks": len(tasks),
@@ -118,7 +118,7 @@ def measure_case(tasks, budget):
 def table_row(name, case):
     seconds, peer = case["seconds"], case["peer"]
     cells = [name, *(f"{seconds[method]:.3g}" for method in (*OURS, peer))]
-    cells[-1] += "" if peer == "trust-regions" else " (CG)"
+    cells[-1] += f" ({peer})"
     cells += [f"{case['ratio'][method]:.3g}×" for method in OURS]
     cells += [" / ".join(f"{case['fair ratio'][method]:.2g}×" for method in OURS)]
     large = case["tasks"] == 1 and seconds.get("product", 0) > 1e-4

@@ -68,9 +68,12 @@ class Point:
     def jac(self) -> Array:
         """The Euclidean gradient ∇f."""
         self.problem._work.njev += 1
-        gradient = 2 * self.Bx
+        half = self.Bx
         for tensor, image in zip(self.f.tensors, self.images, strict=True):
-            gradient += tensor.order * image
+            half = (
+                tensor.order / 2
+            ) * image + half  # in this order NumPy reuses the product's array
+        gradient = np.multiply(half, 2, out=None if half is self.Bx else half)
         if self.f.linear is not None:
             gradient += self.f.linear
         return gradient

@@ -116,7 +116,7 @@ class Refreshed:
         return self.inverse
 
     def _is_stale(self, inverse: Inverse, point: Point) -> bool:
-        distance, ratio = (0.1, 3.0) if inverse.cheap else (0.5, 30.0 if inverse.exact else 4.0)
+        distance, ratio = (0.1 if inverse.cheap else 0.5), (30.0 if inverse.exact else 3.0)
         if not 1 / ratio < self._shift(inverse, point) / self.shift < ratio:
             return True
         return norm(np.subtract(point.x, self.x)) > distance * point.problem._scale.radius

@@ -13,7 +13,7 @@ class Solution(NamedTuple):
 
     vector: Array
     curvature: float | None = None
-    """For such a direction p: pᵀAp / pᵀMp, which is at most 0."""
+    """For such a direction p: pᵀAp, which is at most 0. With damping it is divided by pᵀMp."""
 
 
 def conjugate_gradients(
@@ -31,10 +31,11 @@ def conjugate_gradients(
         Ap = A(p) + damping * Mp if damping else A(p)
         curvature = finite(inner(p, Ap))
         if curvature <= 0:
-            return Solution(p, curvature / (inner(p, Mp) or rz))
+            return Solution(p, curvature / (inner(p, Mp) or rz) if damping else curvature)
         d += (rz / curvature) * p
         r = r - (rz / curvature) * Ap
         z = precondition(r)
         previous, rz = rz, inner(r, z)
-        p, Mp = z + (rz / previous) * p, r + (rz / previous) * Mp
+        p = z + (rz / previous) * p
+        Mp = r + (rz / previous) * Mp if damping else Mp
     return Solution(d * size)

@@ -94,7 +94,7 @@ def _doubtful_directions(point: Point) -> Iterator[tuple[Array, float]]:
         return point.riemannian_hessp(v) + shift * v
 
     def solve(b: Array) -> Solution:
-        rtol, maxiter = 1e-3 / len(x) ** 0.5, min(4 * len(x) + 10, 100)
+        rtol, maxiter = 1e-3 / len(x) ** 0.5, min(4 * len(x) + 10, 60)
         return conjugate_gradients(shifted, b, point.precondition, rtol=rtol, maxiter=maxiter)
 
     for attempt in range(6 if len(x) <= 50 else 1):
