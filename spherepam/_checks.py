@@ -20,6 +20,8 @@ class TooLargeError(ValueError, MemoryError):
 
 def describe(value: Any) -> str:
     """A short account of a value, for an error message."""
+    if isinstance(value, type):
+        return f"the class {value.__name__}"
     text = repr(value)
     return text if len(text) <= 50 and "\n" not in text else f"a {type(value).__name__}"
 
@@ -60,7 +62,7 @@ def _numeric(value: Any, name: str) -> Array:
 def require_finite(array: Array, name: str) -> None:
     """Refuse NaN and infinity."""
     if not np.isfinite(array).all():
-        found = "NaN" if np.isnan(array).any() else "infinity (inf)"
+        found = "NaN" if np.isnan(array).any() else "infinity (inf). A wall may be 1e9, say."
         raise ValueError(f"{name} must be finite, but it contains {found}")
 
 

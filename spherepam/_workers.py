@@ -30,8 +30,14 @@ def map_tasks(
 ) -> Generator[R, None, None]:
     """The results in the order of the tasks, each as soon as it is ready."""
     if callable(workers):
-        for result in workers(function, tasks):
+        count = 0
+        for result in workers(function, tasks) or ():
+            count += 1
             yield result.result() if hasattr(result, "add_done_callback") else result
+        if count != len(tasks):
+            raise ValueError(
+                f"workers must act as map does, but gave {count} of {len(tasks)} results"
+            )
     elif workers == 1 or len(tasks) == 1:
         yield from map(function, tasks)
     else:

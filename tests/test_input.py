@@ -53,6 +53,7 @@ def test_any_form_of_a_matrix_gives_the_same_result(form):
     assert sp.DensityTensor(form(B)).norm() == pytest.approx(sp.DensityTensor(B).norm())
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")  # loadmat's own, about its default
 def test_what_loadmat_returns(tmp_path):
     stored = {"B": scipy.sparse.csc_array(B * 1.0), "theta": 4, "x0": [[1], [2], [3]], "count": 2}
     scipy.io.savemat(tmp_path / "case.mat", stored | {"tol": 1e-9})
@@ -107,6 +108,12 @@ REFUSED = [
     (lambda: quartic_quadratic(LinearOperator((3, 3), np.cumsum), 1), "B .*not symmetric"),
     (lambda: quartic_quadratic(B, 1, manifold=sp.Sphere(4)), "n=3.*manifold has n=4"),
     (lambda: quartic_quadratic([[0, -1j], [1j, 0]], 1, manifold=sp.Sphere(2)), "ComplexSphere"),
+    (
+        lambda: sp.Problem(quadratic=aslinearoperator(np.diag([0, 1, 2, 1e12]) + np.eye(4, k=1))),
+        "not symmetric",
+    ),
+    (lambda: solve(P(), method="trust-regions", options={"maxinner": 0}), "maxinner"),
+    (lambda: solve(P(), n_starts=2, workers=lambda *_: []), "workers .*0 of 2"),
     (lambda: sp.Problem(), "coefficient or a manifold"),
     (lambda: sp.Problem(quartic=np.ones((2, 2, 2))), "quartic .*order 4"),
     (lambda: sp.Problem(cubic=Lopsided()), "not symmetric"),

@@ -24,12 +24,12 @@ class GridWarning(UserWarning):
 def complaints(model: Model, point: Point, residual: float) -> Iterator[Warning]:
     """What a physicist should know before trusting the state at this point."""
     fields = point.x.reshape(model.potential.shape)
-    advice = []
-    if cut_off := [axis for axis in range(model.scheme.ndim) if _is_cut_off(model, fields, axis)]:
+    advice, axes, mu = [], range(model.scheme.ndim), point.mean_multiplier
+    if cut_off := [axis for axis in axes if _is_cut_off(model, fields, axis, mu)]:
         advice.append(f"The box cuts off the cloud along {_named(cut_off)}: enlarge the box there.")
         if model.rotation:
             advice.append("If the rotation is faster than the trap, no box is large enough.")
-    tails = model.scheme.tails(fields, 0.25)
+    tails = np.max([model.scheme.tails(field[None], 0.25) for field in fields], axis=0)
     if unresolved := [axis for axis, tail in enumerate(tails) if tail > _UNRESOLVED_SHARE]:
         advice.append(
             f"The grid does not resolve the cloud along {_named(unresolved)}: "
@@ -47,22 +47,32 @@ def complaints(model: Model, point: Point, residual: float) -> Iterator[Warning]
         )
 
 
-def _is_cut_off(model: Model, fields: Array, axis: int) -> bool:
+def _is_cut_off(model: Model, fields: Array, axis: int, mu: float) -> bool:
     others = tuple(k for k in range(model.scheme.ndim) if k != axis)
+    # L_z is not periodic, so a turning cloud must keep off the seam whatever V is.
+    seam = bool(model.rotation) and model.scheme.periodic and axis < 2
     for field, potential in zip(fields, model.potential, strict=True):
         density, floor = overlap(field, field).sum(axis=others), potential.min(axis=others)
         for outwards in (slice(None), slice(None, None, -1)):
             edge = density[outwards][-max(1, len(density) // 32) :]
-            if edge.mean() > _EDGE_DENSITY * density.max() and _traps(floor[outwards]):
+            if edge.mean() > _EDGE_DENSITY * density.max() and (
+                seam or _traps(floor[outwards], mu)
+            ):
                 return True
     return False
 
 
-def _traps(floor: Array) -> bool:
-    """Whether V rises towards the end of a line. A flat box or a lattice is meant to be filled."""
-    outer, span = floor[-max(2, len(floor) // 4) :] - floor.min(), np.ptp(floor)
-    steady = outer[-1] > 0.5 * span and (np.diff(outer) >= 0).all()
-    return bool(steady or outer.min() > 0.1 * span)
+def _traps(floor: Array, mu: float) -> bool:
+    """Whether V goes on rising at the end of a line. A flat box or a lattice is meant to fill."""
+    before, after = np.split(np.diff(floor), [floor.argmin()])
+    if (before <= 0).all() and (after >= 0).all():  # one well, which must not have levelled off
+        return bool(after.size and after[-1] > 0.4 * after.max())
+    # Among lattices and barriers, the trend shows in the bottoms of the wells.
+    start = len(floor) - max(2, len(floor) // 4)
+    outer, bottom = floor[start:], start + floor[start:].argmin()
+    sampling = np.abs(np.diff(floor[max(bottom - 1, 0) : bottom + 2], 2)).sum() / 4
+    rise = outer.min() - floor[:start].min(initial=np.inf) - sampling
+    return bool(rise > 1e-3 * abs(mu - floor.min()) and np.ptp(outer) > 0.01 * rise)
 
 
 def _named(axes: list[int]) -> str:

@@ -45,6 +45,8 @@ class Harmonic:
 
 def as_fields(value: Any, name: str, grid: Grid, count: int, *, complex_ok: bool = False) -> Array:
     """An array of shape (count, *grid.shape), from one field for all components or one for each."""
+    if count > 1 and getattr(value, "shape", None) == (count * math.prod(grid.shape),):
+        value = np.reshape(value, (count, *grid.shape))
     if count > 1 and _lists_components(value, grid, count):
         if len(value) != count:
             raise ValueError(
@@ -97,4 +99,8 @@ def _sample(function: Callable[..., Any], name: str, grid: Grid) -> Any:
         raise TypeError(f"{name} must take one argument for each axis, as in {example}") from None
     except ValueError:  # NumPy's own functions may have no signature
         pass
-    return function(*np.meshgrid(*grid.axes, indexing="ij"))
+    try:
+        return function(*np.meshgrid(*grid.axes, indexing="ij"))
+    except (TypeError, ValueError) as error:
+        error.add_note(f"{name} gets whole arrays of coordinates: use NumPy, or numpy.vectorize.")
+        raise

@@ -82,6 +82,8 @@ def _draw_image(grid: Grid, plane: tuple[int, int], values: Array, ax: Any, **st
         for k in plane
         for end, side in ((0, -1), (-1, 1))
     ]
+    to_scale = 1 / 3 <= (extent[1] - extent[0]) / (extent[3] - extent[2]) <= 3
+    style["aspect"] = "equal" if to_scale else "auto"
     image = ax.imshow(values.T, origin="lower", extent=extent, **style)
     ax.set(xlabel=f"${'xyz'[plane[0]]}$", ylabel=f"${'xyz'[plane[1]]}$")
     return ax.figure.colorbar(image, ax=ax)

@@ -7,21 +7,22 @@ gives upper bounds, so none is used. Each bound here allows for its own round-of
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 import scipy.linalg
 
 from spherepam import _factor
 from spherepam._arrays import EPS, Array, overlap
+from spherepam.certification._collatz_wielandt import CollatzWielandt
 from spherepam.manifolds import Sphere
 from spherepam.problem import Problem
 from spherepam.problem._point import Point
 from spherepam.tensors._matrix import Matrix
 
 _LARGEST_DENSE, _LARGEST_OPERATOR = 1000, 4096
-_WORTH_FACTORING = 20_000
-_TIGHT = 1e-9
+_TIGHT, _GOOD_ENOUGH = 1e-9, 2e-7
 
 
 def obstacle(problem: Problem) -> str | None:
@@ -49,53 +50,39 @@ def lower_bound(point: Point) -> float:
     multipliers = manifold._per_entry(point.multiplier)
     added = f.theta * density - multipliers
     # xᴴAx = 0 by the choice of λ, so the bound is f(x) + radius²·λ_min(A).
-    least, enough = -math.inf, -_TIGHT * abs(point.fun - f.constant) / squared_radius
-    for candidate in _least_eigenvalue_bounds(point, added):
-        least = max(least, candidate)
-        if least >= enough:
-            break
+    least, unit = -math.inf, abs(point.fun - f.constant) / squared_radius
+    for bound, worth_it_above in _attempts(point, added):
+        if least < -worth_it_above * unit:
+            least = max(least, bound())
     rounding = point.noise + 32 * EPS * float(np.sum(abs(multipliers) * density))
     return point.fun + squared_radius * min(least, 0.0) - rounding
 
 
-def _least_eigenvalue_bounds(point: Point, added: Array) -> Iterator[float]:
-    B = point.f.matrix
+def _attempts(point: Point, added: Array) -> Iterator[tuple[Callable[[], float], float]]:
+    """Bounds on λ_min(A), cheapest first, each with the relative gap that justifies its cost."""
+    B, manifold = point.f.matrix, point.problem.manifold
     if B is None:
-        yield float(added.min())
+        yield lambda: float(added.min()), 0.0
         return
     slack = 16 * EPS * (np.abs(B.diagonal) + np.abs(added))
+    costly = _TIGHT if B.n <= _LARGEST_DENSE else _GOOD_ENOUGH
     if B.has_no_positive_coupling:
-        yield from _collatz_wielandt(point, B, added, slack)
-        if B.n > _WORTH_FACTORING:
-            return
-    if B.n <= _LARGEST_DENSE or B.explicit is None:
-        yield _by_eigensolver(point, B, added)
-    if B.explicit is not None:
-        gershgorin = float((B.levels + added - slack - 16 * EPS * B.coupling).min())
-        yield gershgorin
-        if gershgorin < 0 and (how := _factor.plan(B.explicit).factorization):
-            yield _by_cholesky(how, added - slack * B.n**0.5 / 4, -gershgorin)
-
-
-def _collatz_wielandt(point: Point, B: Matrix, added: Array, slack: Array) -> Iterator[float]:
-    """λ_min(A) ≥ minᵢ (Av)ᵢ/vᵢ for any v > 0. Here v = x + δ, so that empty regions do no harm."""
-    x = (point.x * np.conj(point.x[np.abs(point.x).argmax()])).real
-    x /= x.max()
-    # Where x is only noise around 0, the kinks of |x| would be far larger than the residual.
-    candidates = [x, np.abs(x)] if x.min() < 0 else [x]
-    row_sums = B.apply(np.ones(B.n)).real + (added - slack)
-    height = abs(point.mean_multiplier - B.lowest_level) or 1.0
-    for u in candidates:
-        image = B.apply(u).real + added * u
-        lift = max(float(np.abs(image).max()) / height, 1e-300)
-        image -= slack * u
+        test = CollatzWielandt(point, B, added, slack)
         for factor in (3, 30, 0.3, 300):
-            delta = factor * lift + 2 * max(-float(u.min()), 0.0)
-            yield float(((image + delta * row_sums) / (u + delta)).min())
+            yield partial(test.with_constant, factor), _TIGHT
+        yield test.with_profile, costly
+    constrained = isinstance(manifold, Sphere) and manifold.orthogonal_to is not None
+    if B.n <= _LARGEST_DENSE or (B.n <= _LARGEST_OPERATOR and (constrained or B.explicit is None)):
+        yield partial(_by_eigensolver, point, B, added), costly
+    if not B.has_no_positive_coupling or B.n <= _LARGEST_OPERATOR:
+        yield partial(_by_entries, B, added, slack), costly
 
 
 def _by_eigensolver(point: Point, B: Matrix, added: Array) -> float:
     A, manifold = B.dense() + np.diag(added), point.problem.manifold
+    # Lowering a wall keeps the bound, and hardly moves it, but takes away most of the round-off.
+    ceiling = 1e6 * point.stiffness / point.problem._scale.radius
+    np.fill_diagonal(A, np.minimum((1 - 4 * EPS) * A.diagonal().real, ceiling))
     rounding = 8 * EPS * B.n**0.5 * float(np.abs(A).sum(axis=1).max() + np.abs(added).max())
     if isinstance(manifold, Sphere) and manifold.orthogonal_to is not None:
         basis = scipy.linalg.null_space(manifold.orthogonal_to.conj())
@@ -104,10 +91,14 @@ def _by_eigensolver(point: Point, B: Matrix, added: Array) -> float:
     return float(np.linalg.eigvalsh((A + A.conj().T) / 2)[0]) - rounding
 
 
-def _by_cholesky(how: _factor.Factorization, added: Array, certain: float) -> float:
-    """A + s is definite if it can be factored. Bisect for the least such s, on a log scale."""
-    low, high = 1e-16 * certain, certain
-    for _ in range(10):
-        middle = math.sqrt(low) * math.sqrt(high)
-        low, high = (middle, high) if how.factor(added + middle) is None else (low, middle)
+def _by_entries(B: Matrix, added: Array, slack: Array) -> float:
+    """Gershgorin's bound −s, and then the least s for which A + s has a Cholesky factor."""
+    if B.explicit is None:
+        return -math.inf
+    high = -float((B.levels + added - slack - 16 * EPS * B.coupling).min())
+    if high > 0 and (how := _factor.plan(B.explicit).factorization):
+        low, lowered = 1e-16 * high, added - slack * B.n**0.5 / 4
+        for _ in range(10):
+            middle = math.sqrt(low) * math.sqrt(high)
+            low, high = (middle, high) if how.factor(lowered + middle) is None else (low, middle)
     return -high

@@ -114,6 +114,11 @@ class Manifold(ABC):
         """Give each variable the value of its sphere."""
         return values
 
+    def _lowest(self, values: Entries) -> tuple[Entries, float]:
+        """For each variable the least of its sphere's values, and their mean weighted by x²."""
+        least = float(np.min(values))
+        return least, least
+
     def _jumps(self, x: Array) -> Iterator[Array]:
         """Neighbours of x that no curve reaches."""
         return iter(())

@@ -98,6 +98,11 @@ class SphereProduct(Manifold):
     def _multiplier(self, x: Array, gradient: Array) -> Array:
         return self._dots(x, gradient) / (2 * self._squared_radii)
 
+    def _lowest(self, values: Entries) -> tuple[Entries, float]:
+        entries = np.broadcast_to(values, self.n)
+        least = np.array([entries[self._part(k)].min() for k in range(len(self.spheres))])
+        return self._per_entry(least), float(np.average(least, weights=self._squared_radii))
+
     def _jumps(self, x: Array) -> Iterator[Array]:
         for k, sphere in enumerate(self.spheres):
             for jump in sphere._jumps(x[self._part(k)]):

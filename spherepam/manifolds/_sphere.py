@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from spherepam._arrays import Array, frozen, gaussian, inner, norm
+from spherepam._arrays import EPS, Array, frozen, gaussian, inner, norm
 from spherepam._checks import as_array, as_count, as_number
 from spherepam.manifolds._base import Manifold
 
@@ -34,6 +34,11 @@ class Sphere(Manifold):
         self.n = as_count(n, "n")
         self.radius = as_number(radius, "radius", above=0)
         self.orthogonal_to = None if orthogonal_to is None else self._orthonormal(orthogonal_to)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in ("n", "radius", "orthogonal_to") and name in vars(self):
+            raise AttributeError(f"{name} cannot change, as problems rely on it; make a new Sphere")
+        super().__setattr__(name, value)
 
     def _orthonormal(self, vectors: Any) -> Array | None:
         given = as_array(vectors, "orthogonal_to", complex_ok=self.dtype is complex)
@@ -95,7 +100,11 @@ class Sphere(Manifold):
 
     def _in_subspace(self, v: Array) -> Array:
         rows = self.orthogonal_to
-        return v if rows is None else v - (rows.conj() @ v) @ rows
+        if rows is None:
+            return v
+        # Removing mere round-off would put some into walls, where x must be far smaller than that.
+        parts = rows.conj() @ v
+        return v - np.where(abs(parts) > 8 * EPS * norm(v), parts, 0) @ rows
 
     @property
     def _radius(self) -> float:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from spherepam._arrays import Array, inner, norm, probes
+from spherepam._arrays import EPS, Array, inner, norm, probes
 from spherepam._checks import as_number, describe
 from spherepam.tensors import DenseTensor, SymmetricTensor
 
@@ -27,9 +27,8 @@ class GradientPart(SymmetricTensor):
         if not all(lengths):
             return np.zeros(self.n)
         units = [v / length for v, length in zip(vectors, lengths, strict=True)]
-        if self.order == 1:  # the gradient at 0, where abs and norm would upset autograd
-            x = probes(1, self.n)[0] * (self.radius / math.sqrt(self.n))
-            return self._combine([(4, x), (4, -x), (-1, 2 * x), (-1, -2 * x)]) / 6
+        if self.order == 1:
+            return self._combine(self._around([(1.0, np.zeros(self.n))]))
         if self.order == 2:
             x = units[0]
             terms = [(8.0, x), (-8.0, -x), (-1.0, 2 * x), (1.0, -2 * x)]
@@ -43,8 +42,20 @@ class GradientPart(SymmetricTensor):
         divisor = len(terms) * math.factorial(self.order) * math.prod(stretches)
         return self._combine(terms) * (math.prod(lengths) / divisor)
 
+    def _around(self, terms: list[tuple[float, Array]]) -> list[tuple[float, Array]]:
+        """The same sum from points without zero entries. It is exact for a cubic gradient."""
+        b = probes(1, self.n)[0] * (self.radius / math.sqrt(self.n))
+        stencil = ((4 / 6, 1), (4 / 6, -1), (-1 / 6, 2), (-1 / 6, -2))
+        return [(weight * share, x + k * b) for weight, x in terms for share, k in stencil]
+
     def _combine(self, terms: list[tuple[float, Array]]) -> Array:
-        return np.sum([weight * _gradient(self.fun, x) for weight, x in terms], axis=0)
+        """The weighted sum of gradients, without the round-off that cancelled degrees leave."""
+        with np.errstate(all="ignore"):
+            gradients = np.array([weight * _gradient(self.fun, x) for weight, x in terms])
+        if not np.isfinite(gradients).all():  # autograd's prod and norm divide by zero entries
+            gradients = np.array([w * _gradient(self.fun, x) for w, x in self._around(terms)])
+        total = gradients.sum(axis=0)
+        return np.where(abs(total) <= 8 * EPS * abs(gradients).sum(axis=0), 0.0, total)
 
 
 def parts_of(fun: Any, n: int, radius: float) -> tuple[float, list[SymmetricTensor]]:
@@ -61,18 +72,28 @@ def parts_of(fun: Any, n: int, radius: float) -> tuple[float, list[SymmetricTens
     parts: list[SymmetricTensor] = []
     for order in (1, 2, 3, 4):
         part = GradientPart(fun, n, order, radius)
-        if norm(part.apply(*points[1:order])) > 1e-14 * norm(gradient):
+        if part.apply(*points[1:order]).any():
             parts.append(DenseTensor(part.to_dense()) if n <= _LARGEST_STORED else part)
-    # The gradient's polynomial must be the function's, or autograd lost some terms on its way.
-    terms = [[inner(y, part.apply(*[y] * (part.order - 1))) for part in parts] for y in points[:2]]
-    values = [_value(fun, y) for y in points[:2]]
-    constants = [value - sum(own) for value, own in zip(values, terms, strict=True)]
-    size = max(map(abs, values + terms[0] + terms[1])) + radius * norm(gradient)
-    if not abs(constants[0] - constants[1]) <= 1e-9 * size:
+    slopes = [part.order * part.apply(*[x] * (part.order - 1)) for part in parts]
+    if not norm(gradient - sum(slopes)) <= 1e-9 * sum(map(norm, [gradient, *slopes])):
+        raise ValueError(_NO_QUARTIC + "its gradient does not fit one")
+    return _constant(fun, parts, points[:2], radius), parts
+
+
+def _constant(fun: Any, parts: list[SymmetricTensor], points: Array, radius: float) -> float:
+    """What the parts leave of fun's values. It must be one number, or autograd lost some terms."""
+    n, estimates = points.shape[1], []
+    for y in (*points, *(radius * np.eye(1, n, k)[0] for k in {0, n // 2, n - 1})):
+        images = [part.apply(*[y] * (part.order - 1)) for part in parts]
+        value, terms = _value(fun, y), [inner(y, image) for image in images]
+        estimates.append((abs(value) + radius * sum(map(norm, images)), value - sum(terms)))
+    size, constant = min(estimates)  # on an axis, a huge term may be absent
+    if not all(abs(other - constant) <= 1e-9 * max(estimates)[0] for _, other in estimates):
         raise TypeError(_UNTRACEABLE + " Its gradient does not match its values.")
-    return (constants[0] if abs(constants[0]) > 1e-14 * size else 0.0), parts
+    return constant if abs(constant) > 1e-14 * size else 0.0
 
 
+_NO_QUARTIC = "fun must be a polynomial of degree at most four (a quartic), but "
 _UNTRACEABLE = (
     "autograd cannot trace fun. Write it with autograd.numpy: plain numpy calls and "
     "scipy.sparse products cannot be traced. Or give the coefficients to Problem."
@@ -87,10 +108,7 @@ def _require_quartic(fun: Callable[[Array], Any], points: Array) -> None:
                 values = [_value(fun, reach * (start + t * line)) for t in np.linspace(-3, 3, 8)]
                 misfit = np.abs(np.diff(values, 5)).max()
             if not misfit <= 1e-10 * np.abs(values).max() < math.inf:
-                raise ValueError(
-                    "fun must be a polynomial of degree at most four (a quartic), but its "
-                    "values along a line do not fit one"
-                )
+                raise ValueError(_NO_QUARTIC + "its values along a line do not fit one")
 
 
 def _value(fun: Callable[[Array], Any], x: Array) -> float:

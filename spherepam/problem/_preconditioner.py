@@ -17,26 +17,30 @@ from spherepam.manifolds import Sphere
 from spherepam.problem._point import Point
 from spherepam.tensors._matrix import Inverse, Shift
 
+_MOST_NORMALS = 20
+
 
 def from_structure(point: Point) -> Inverse:
     """Invert B plus a diagonal that stands for the higher terms and for −λ."""
-    problem, x, B = point.problem, point.x, point.f.matrix
-    added: Any = -problem.manifold._per_entry(point.multiplier)
+    manifold, x, B = point.problem.manifold, point.x, point.f.matrix
+    added: Any = -manifold._per_entry(point.multiplier)
     missed = 0.0
     for tensor, image in zip(point.f.tensors, point.images, strict=True):
         diagonal, error = tensor._diagonal_model(x, image)
         half_hessian = tensor.order * (tensor.order - 1) / 2
         added, missed = added + half_hessian * diagonal, missed + half_hessian * error
-    one_sphere = isinstance(problem.manifold, Sphere)
     safe = max(_safe_shift(point), missed)
-    least = max(_least_shift(point), missed) if one_sphere else safe
+    least = max(_least_shift(point), missed) if isinstance(manifold, Sphere) else safe
     if B is None:
         scaling: Entries = 0.5 / (abs(added) + least)
         return Inverse(lambda v: scaling * v, exact=True)
     inverse = B.inverse(added, Shift(least, safe))
-    solve = (
-        _without_radial_part(inverse.apply, x) if inverse.exact and one_sphere else inverse.apply
-    )
+    solve = inverse.apply
+    if isinstance(manifold, Sphere):
+        for row in () if manifold.orthogonal_to is None else manifold.orthogonal_to[:_MOST_NORMALS]:
+            for normal in (row, 1j * row) if x.dtype.kind == "c" else (row,):
+                solve = _orthogonal_to(normal, solve, 1e-14)
+        solve = _orthogonal_to(x, solve, 1e-6) if inverse.exact else solve
     return inverse._replace(apply=lambda v: 0.5 * solve(v))
 
 
@@ -67,20 +71,21 @@ def _apply_users(M: Any, v: Array) -> Array:
     return product.astype(v.dtype, copy=False)
 
 
+def _bottom(point: Point) -> float:
+    B = point.f.matrix
+    return point.problem._scale.offset or (0.0 if B is None else B.lowest_level)
+
+
 def _height(point: Point) -> float:
     """How far λ lies from B's lowest level: the energy scale of the problem near this point."""
     scale = point.problem._scale
-    height = abs(point.mean_multiplier - scale.offset)
-    if point.f.matrix is not None:
-        height = abs(point.mean_multiplier - point.f.matrix.lowest_level)
+    height = abs(point.mean_multiplier - _bottom(point))
     noise = 1e2 * EPS * (point.stiffness / scale.radius + abs(scale.offset))
     return max(height, 1e-3 * scale.spread / scale.radius, noise) or 1.0
 
 
 def _safe_shift(point: Point) -> float:
-    B, above = point.f.matrix, 0.0
-    if B is not None:
-        above = inner(point.x, point.Bx) / point.problem._scale.radius**2 - B.lowest_level
+    above = inner(point.x, point.Bx) / point.problem._scale.radius**2 - _bottom(point)
     return max(0.3 * _height(point), above)
 
 
@@ -91,14 +96,14 @@ def _least_shift(point: Point) -> float:
     return max(0.3 * min(point.residual / (2 * radius), _height(point)), floor)
 
 
-def _without_radial_part(solve: Operator, x: Array) -> Operator:
-    """Turn M⁻¹ into the inverse of M restricted to the tangent space at x.
+def _orthogonal_to(normal: Array, solve: Operator, trace: float) -> Operator:
+    """Turn M⁻¹ into the inverse of M restricted to the vectors orthogonal to `normal`.
 
-    Projecting M⁻¹ instead would overshoot in one direction where M is nearly singular along x.
-    A trace of that direction is kept, so that the result stays definite.
+    Projecting M⁻¹ instead would overshoot where M is nearly singular along the normal, and would
+    spill the normal into walls. A trace of that direction is kept, so that the result is definite.
     """
-    z = solve(x)
-    weight = (1 - 1e-6) / (inner(x, z) or 1.0)
+    z = solve(normal)
+    weight = (1 - trace) / (inner(normal, z) or 1.0)
     return lambda v: solve(v) - (weight * inner(z, v)) * z
 
 

@@ -83,6 +83,7 @@ class Problem:
     def from_tensor(T: Any, *, homogenized: bool = False, manifold: Any = None) -> Problem:
         """The form T·xᵐ with m ≤ 4, or if `homogenized` the polynomial T·(1, x)ᵐ."""
         homogenized = as_flag(homogenized, "homogenized")
+        T = as_array(T, "T", complex_ok=True) if isinstance(T, list | tuple) else T
         if not homogenized and len(getattr(T, "shape", ())) == 2:
             return Problem(quadratic=as_matrix(T, "T"), manifold=manifold)
         tensor = as_tensor(T, "T")

@@ -17,7 +17,8 @@ class Scale:
     Attributes
     ----------
     offset
-        The multiple σ of the identity in B. On a sphere it changes f by a constant only.
+        The multiple σ of the identity in B. On a sphere it changes f by a constant only. On
+        a product each sphere has its own, and this is their mean.
     size
         The usual size of ∇f − 2σx.
     spread
@@ -27,18 +28,22 @@ class Scale:
     def __init__(self, f: Polynomial, manifold: Manifold) -> None:
         self.radius = r = manifold._radius
         B = f.matrix
-        self.offset = B.lowest_level if B is not None and manifold._has_one_norm else 0.0
-        self._hidden = abs(f.constant) + r**2 * abs(self.offset)
+        has_offset = B is not None and manifold._has_one_norm
+        offsets, self.offset = manifold._lowest(B.levels) if B and has_offset else (0.0, 0.0)
+        largest_offset = float(np.abs(_sample(offsets)).max())
+        self._constant, self._hidden = f.constant, r * r * largest_offset
         self.coupling: Entries = 0.0 if B is None else B.coupling
-        rows: Any = 0.0 if B is None else 2 * r * np.abs(_sample(B.levels) - self.offset)
+        rows: Any = 0.0 if B is None else 2 * r * np.abs(_sample(B.levels) - _sample(offsets))
+        stiff = 2 * r * _sample(self.coupling)
+        ceiling = 1e3 * _least_on_axes(f, r, rows + stiff)
         for tensor in f.tensors:
-            rows = rows + tensor.order * _sample(tensor._sizes(r))
+            sizes = _sample(tensor._sizes(r))
+            rows = rows + tensor.order * (np.minimum(sizes, ceiling) if ceiling else sizes)
         if f.linear is not None:
             rows = rows + np.abs(_sample(f.linear)) * manifold.n**0.5
-        noise = 1e3 * EPS * r * abs(self.offset)
+        noise = 1e3 * EPS * r * largest_offset
         # If nothing is left, f is constant and any size will do.
-        stiff = 2 * r * _sample(self.coupling)
-        self.size = _usual(rows + stiff, noise) or r * abs(self.offset)
+        self.size = _usual(rows + stiff, noise) or r * largest_offset
         # In a flat well only the walls' rows are not zero, so a trace of stiffness stands in.
         spreads = _usual(rows, noise), _usual(rows + 0.01 * stiff, noise), self.size
         self.spread = min(filter(None, spreads), default=0.0)
@@ -51,7 +56,8 @@ class Scale:
 
     def noise(self, fun: Any, stiffness: Any) -> Any:
         """How far round-off may have moved a value of f, for one point or many."""
-        return 32 * EPS * (abs(fun) + self._hidden + self.radius * stiffness)
+        terms = abs(fun - self._constant) + self._hidden + self.radius * stiffness
+        return EPS * (32 * terms + abs(self._constant))
 
     def resolution(self, noise: Any, residual: Any) -> Any:
         """Values of f that differ by less belong, for all that a run can tell, to one minimum."""
@@ -68,6 +74,18 @@ class Scale:
         if isinstance(gradient, float):  # the same, several times faster than NumPy
             return max(min(gradient, max(centred, self.spread)), 1e-5 * stiffness)
         return np.maximum(np.minimum(gradient, np.maximum(centred, self.spread)), 1e-5 * stiffness)
+
+
+def _least_on_axes(f: Polynomial, radius: float, from_matrix: Entries) -> float:
+    """The least nonzero size of ∇f on some axes, where a penalty that couples variables is off."""
+    if all(tensor._diagonal is not None for tensor in f.tensors):
+        return 0.0
+    n, sizes = f.tensors[0].n, []
+    rows = np.broadcast_to(from_matrix, min(n, _SAMPLE))
+    for k in {*np.linspace(0, len(rows) - 1, 4, dtype=int)}:
+        x = radius * np.eye(1, n, k * n // len(rows))[0]
+        sizes.append(rows[k] + sum(norm(t.apply(*[x] * (t.order - 1))) for t in f.tensors))
+    return float(min(filter(None, sizes), default=0.0))
 
 
 def _sample(values: Entries) -> Entries:

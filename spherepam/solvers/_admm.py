@@ -44,7 +44,11 @@ def admm(problem: Problem, x: Array, *, rho: Any = None) -> Steps:
         if new is not None:
             y, mu, k = new, mu + rho * (point.x - new.x), k + 1
             # x is a fixed point only if y − μ/ρ points along x, which takes ρ > 2λ.
-            note = "rho may be too small." if given and rho < 2 * point.mean_multiplier else ""
+            note = (
+                "Here rho is below 2λ, which it must exceed."
+                if given and rho < 2 * point.mean_multiplier
+                else ""
+            )
             yield Step(point, inner=steps, note=note)
         if new is None or idle > (_PATIENCE if given else _PATIENCE // 5):
             if given:

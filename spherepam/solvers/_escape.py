@@ -31,7 +31,9 @@ def is_global(point: Point) -> bool:
     x, lowest, highest = point.x, point.x.min(), point.x.max()
     if -lowest > highest:
         x, lowest, highest = -x, -highest, -lowest
-    error = max(point.optimality * highest, -lowest, 1e-12 * highest)
+    # The floor under `optimality` may excuse a residual that this argument cannot.
+    relative = point.residual / (min(point.reference, norm(point.jac)) or 1.0)
+    error = max(relative * highest, -lowest, 1e-12 * highest)
     wells = np.broadcast_to(B.levels < point.mean_multiplier, x.shape)
     return bool(x.min(where=wells, initial=highest) > 1e3 * error)
 
@@ -94,7 +96,8 @@ def _doubtful_directions(point: Point) -> Iterator[tuple[Array, float]]:
         return point.riemannian_hessp(v) + shift * v
 
     def solve(b: Array) -> Solution:
-        rtol, maxiter = 1e-3 / len(x) ** 0.5, min(4 * len(x) + 10, 60)
+        # A symmetry's zero mode keeps them from converging, so large problems get a budget.
+        rtol, maxiter = 1e-3 / len(x) ** 0.5, min(4 * len(x) + 10, max(60, 500_000 // len(x)))
         return conjugate_gradients(shifted, b, point.precondition, rtol=rtol, maxiter=maxiter)
 
     for attempt in range(6 if len(x) <= 50 else 1):

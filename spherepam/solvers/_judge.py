@@ -118,6 +118,8 @@ class Judge:
             if isinstance(step, Step) and step.fun is not None:
                 point.fun, point.fresh = float(step.fun), False
             if isinstance(step, Step) and step.jac is not None:
+                if np.shape(step.jac) != given.shape:
+                    raise ValueError(f"A Step's jac must be shaped like x: {np.shape(step.jac)}")
                 point.jac, point.fresh = np.array(step.jac, manifold.dtype), False
         return point
 

@@ -60,7 +60,7 @@ def pam(problem: Problem, x: Array, **classic_options: Any) -> Steps:
         del blocks
         u, reach = model.extrapolate(u, v)
         if reach > 3:
-            tau *= 1.2
+            tau *= max(1.2, reach / 1000)
         retries = 0
         yield u
     return ROUND_OFF

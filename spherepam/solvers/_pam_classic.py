@@ -60,7 +60,7 @@ def pam_classic(
 
     u = best = _lowest(blocks)
     alpha = stable_alpha(u) if chosen else alpha
-    squared = (1 + problem._scale.radius**2) ** 2  # ‖x̃‖⁴, so that f_α = f − α·squared
+    squared = float(np.square(1 + problem._scale.radius**2))  # ‖x̃‖⁴, so that f_α = f − α·squared
     yield _report(u, blocks, _multilinear(blocks, alpha, shift))
     while True:
         F = sweep(blocks, alpha, gamma, shift)

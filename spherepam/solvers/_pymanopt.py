@@ -7,11 +7,13 @@ from functools import partial
 from typing import Any
 
 from spherepam._arrays import Array
+from spherepam._checks import as_count, as_flag, as_number
 from spherepam.solvers._judge import Judge
 from spherepam.solvers._registry import Solver, built_in
 
 _RADIUS_OPTIONS = ("mininner", "maxinner", "Delta_bar", "Delta0")
 _REGION_OPTIONS = ("miniter", "kappa", "theta", "rho_prime", "use_rand", "rho_regularization")
+_CHECKS: dict[str, Any] = {"maxinner": as_count, "use_rand": as_flag}
 
 
 @built_in("steepest-descent", owns_loop=True, options=("line_searcher",))
@@ -41,6 +43,9 @@ def trust_regions(judge: Judge, x: Array, **options: Any) -> None:
     """Trust regions with truncated conjugate gradients."""
     from pymanopt.optimizers import TrustRegions
 
+    options = {
+        name: _CHECKS.get(name, as_number)(v, name) for name, v in options.items() if v is not None
+    }
     for_run = {name: options.pop(name) for name in _RADIUS_OPTIONS if name in options}
     _drive(TrustRegions(**options), judge, x, **for_run)
 

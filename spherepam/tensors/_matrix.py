@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
@@ -68,7 +69,10 @@ class Matrix(ABC):
     def public(self) -> Any:
         """The form in which users see it."""
         if self.explicit is not None:
-            return self.explicit
+            # A sparse array's read-only data could still be replaced, so it gets a new wrapper.
+            return (
+                copy.copy(self.explicit) if scipy.sparse.issparse(self.explicit) else self.explicit
+            )
         shape, product = (self.n, self.n), self._apply_to_column
         return LinearOperator(shape, product, product, dtype=self.dtype)
 
@@ -172,7 +176,7 @@ class ExplicitMatrix(Matrix):
 
 
 class OperatorMatrix(Matrix):
-    """A matrix known only by its products. Three of them check it and estimate its rows."""
+    """A matrix known only by its products. A few of them check it and estimate its rows."""
 
     def __init__(self, operator: Any, name: str) -> None:
         self.operator = operator
@@ -183,15 +187,23 @@ class OperatorMatrix(Matrix):
         require_finite(images, f"{name}'s product with a vector")
         if images.dtype.kind == "c" and self.dtype is float:
             raise ValueError(f"{name} has a real dtype but returns complex vectors; set its dtype")
+        self._require_symmetric(vectors, images, name)
+        rows = np.abs(images).max(axis=0)
+        if (usual := np.quantile(rows, 0.25)) and (huge := rows > 1e4 * usual).any():
+            others = (vectors * ~huge).astype(self.dtype)  # a wall would excuse any other entry
+            their_images = np.array([self._product(v) for v in others])
+            self._require_symmetric(others, their_images * ~huge, name)
+        ratios = images / vectors
+        self._estimates = ratios.real.mean(axis=0), 2 * ratios.std(axis=0)
+
+    def _require_symmetric(self, vectors: Array, images: Array, name: str) -> None:
         gram = vectors @ images.T
-        precision = 1e-4 if operator.dtype in (np.float32, np.complex64) else 1e-9
+        precision = 1e-4 if self.operator.dtype in (np.float32, np.complex64) else 1e-9
         if np.abs(gram - gram.conj().T).max() > precision * norm(images.ravel()):
             raise ValueError(
                 f"{name} is an operator that is not symmetric (Hermitian): uᴴ(Bv) ≠ (Bu)ᴴv. "
                 "Pass its symmetric part, (B + B.H) / 2."
             )
-        ratios = images / vectors
-        self._estimates = ratios.real.mean(axis=0), 2 * ratios.std(axis=0)
 
     def apply(self, x: Array) -> Array:
         return _factor.for_complex_too(self._product, self.dtype)(x)

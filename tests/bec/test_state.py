@@ -57,6 +57,25 @@ def test_the_observables_of_an_ideal_gas():
         (trap(2, 33, -30), "refine.*collapses"),
         (trap(2, 32, 10, 5, "fourier", rotation=1.3), "rotation is faster"),
         (trap(1, 12, 1), "refine"),
+        (trap(1, 257, 1000, potential=lambda x: x * x / 2 + 500 * np.exp(-x * x)), "enlarge"),
+        (
+            trap(1, 257, 200, 4, potential=lambda x: x * x / 2 + 100 * np.sin(np.pi * x) ** 2),
+            "enlarge",
+        ),
+        (trap(1, 257, 1000, potential=lambda x: x * x / 2 + 1e9 * (x < 0)), "enlarge"),
+        (trap(2, 32, 10, 4, "fourier", potential=0, rotation=0.5), "enlarge"),
+        (
+            trap(
+                1,
+                65,
+                np.zeros((2, 2)),
+                16,
+                "sine",
+                potential=[bec.harmonic(), bec.harmonic(30)],
+                populations=[1, 1e-5],
+            ),
+            "refine",
+        ),
     ],
 )
 def test_a_bad_grid_warns(problem, advice):
@@ -68,6 +87,10 @@ def test_a_bad_grid_warns(problem, advice):
     "problem",
     [
         trap(2, 65),
+        trap(1, 64, 5, 1, "fourier", potential=lambda x: 5 * np.sin(np.pi * x / 2) ** 2),
+        trap(1, 64, 5, 2, "fourier", potential=lambda x: 5 * np.cos(np.pi * x / 2) ** 2),
+        trap(1, 201, 50, 7.3, potential=lambda x: 20 * np.sin(2 * x) ** 2),
+        trap(1, 257, 200, 10, potential=lambda x: -2 * np.exp(-x * x)),
         trap(1, 257, 1000, 16),
         trap(1, 129, 100, potential=0),
         trap(2, 32, 100, scheme="fourier", potential=3),

@@ -86,3 +86,31 @@ def test_where_nothing_applies_the_error_says_why():
         sp.certify(trap(1, 70, beta=-1), np.ones(68))
     with pytest.raises(ValueError, match="operator or a spectral grid"):
         sp.certify(trap(2, 128, scheme="fourier"), np.ones(128**2))
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        trap(
+            2,
+            161,
+            10,
+            10,
+            potential=lambda x, y: (
+                (x * x + y * y) / 2 + 50 * (np.sin(x * np.pi / 2) ** 2 + np.sin(y * np.pi / 2) ** 2)
+            ),
+        ),
+        trap(1, 30001, 10, 10, potential=lambda x: x * x / 2 + 100 * np.sin(x * np.pi / 2) ** 2),
+        trap(2, 257, 200, 0.5, potential=0),
+        trap(1, 257, 50, scheme="sine", potential=lambda x: 1e12 * (abs(x) > 4)),
+    ],
+)
+def test_lattices_boxes_and_walls_are_certified(problem):
+    certificate = certified(problem)
+    assert 0 <= certificate.gap < 1e-5 * certificate.lower_bound
+
+
+def test_a_constraint_tightens_the_bound():
+    problem = trap(1, 1025, 0)
+    excited = problem.with_manifold(sp.Sphere(1023, orthogonal_to=sp.minimize_sphere(problem).x))
+    assert certified(excited).gap < 1e-6

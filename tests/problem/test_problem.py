@@ -59,7 +59,14 @@ def test_complex_derivatives_are_those_of_the_real_coordinates():
 @pytest.mark.parametrize("n", [3, 20])
 def test_from_function_recovers_the_polynomial(n):
     def fun(x):
-        return anp.sum(x**2) ** 2 + anp.sum(x[1:] * x[:-1] ** 2) - 3 * x[0] * x[2] + x[1] + 7
+        return (
+            anp.sum(x**2) ** 2
+            + anp.sum(x[1:] * x[:-1] ** 2)
+            - 3 * anp.prod(x[:3])
+            + anp.linalg.norm(x) ** 2
+            + x[1]
+            + 7
+        )
 
     problem, x = sp.Problem.from_function(fun, n), np.random.default_rng(0).normal(size=n)
     assert problem(x) == pytest.approx(fun(x))
@@ -70,6 +77,7 @@ def test_from_function_recovers_the_polynomial(n):
     "fun",
     [
         lambda x: x[0] ** 5,
+        lambda x: 1e12 + anp.sin(x[0]),
         lambda x: anp.sum(anp.cos(x)),
         lambda x: anp.sum(anp.abs(x) ** 3),
         lambda x: anp.sum(x**4) + 1e-6 * x[1] ** 6,
@@ -95,6 +103,8 @@ def test_problems_are_immutable_and_pickle(problem):
     assert pickle.loads(pickle.dumps(problem))(x) == problem(x)
     with pytest.raises(AttributeError):
         problem.constant = 1
+    with pytest.raises(AttributeError):
+        problem.manifold.radius = 2
 
 
 def test_to_pymanopt_runs_in_pymanopt():

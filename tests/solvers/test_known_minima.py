@@ -16,6 +16,7 @@ from known import (
     sphere_residual,
     trap,
 )
+from scipy.sparse.linalg import aslinearoperator
 
 import spherepam as sp
 
@@ -122,3 +123,56 @@ def test_success_always_rests_on_the_residual(tol, method):
     problem = paper_problem(PAPER[3])
     result = sp.minimize_sphere(problem, method=method, tol=tol, options={"maxiter": 300})
     assert result.success == (sphere_residual(problem, result.x) <= tol)
+
+
+def coupled_penalty():
+    W = 2 * np.eye(4)
+    W[3, :] = W[:, 3] = 1e30
+    return sp.Problem(quartic=sp.DensityTensor(W), quadratic=np.diag([0, 1, 2, 9]))
+
+
+def penalized(v):
+    return 2 * (v[:3] ** 4).sum() + v[1] ** 2 + 2 * v[2] ** 2 + 1e30 * v[3] ** 2 + 5
+
+
+TRIPLE_AND_PAIR = sp.SphereProduct([sp.Sphere(3), sp.Sphere(2)])
+DISGUISES_OF_P = {
+    "a penalty that couples": (coupled_penalty(), [1, 2, 3, 0]),
+    "a penalty in a function": (sp.Problem.from_function(penalized, 4), [1, 1, 1, 1]),
+    "an offset on another sphere": (
+        quartic_quadratic(np.diag([0, 1, 2, 1e6, 1e6]), 4, manifold=TRIPLE_AND_PAIR),
+        [1, 2, 3, 1, 2],
+    ),
+}
+
+
+@pytest.mark.parametrize("method", ROBUST)
+@pytest.mark.parametrize("name", DISGUISES_OF_P)
+def test_huge_terms_elsewhere_do_not_loosen_the_test(name, method):
+    result = sp.minimize_sphere(*DISGUISES_OF_P[name], method=method)
+    assert result.success and np.allclose(result.x[:3] ** 2, P_DENSITY, rtol=0, atol=1e-6)
+
+
+def test_a_huge_term_does_not_swallow_a_functions_constant():
+    assert DISGUISES_OF_P["a penalty in a function"][0]([0, 1, 0, 0]) == pytest.approx(8)
+
+
+@pytest.mark.parametrize("method", ROBUST)
+def test_a_constraint_that_reaches_into_a_wall(method):
+    line = trap(1, 62, 10, potential=lambda x: 1e12 * (abs(x) > 5))
+    walled = line.with_manifold(sp.Sphere(60, orthogonal_to=np.ones(60)))
+    result = sp.minimize_sphere(walled, method=method)
+    assert result.success and np.allclose(result.x, -result.x[::-1], atol=1e-7)
+
+
+@pytest.mark.parametrize("method", ROBUST)
+def test_the_second_eigenvector_of_an_operator_is_left(method):
+    U = np.linalg.qr(np.random.default_rng(0).normal(size=(200, 200)))[0]
+    B = aslinearoperator(U * [1, 1.1, *np.geomspace(1.5, 1e3, 198)] @ U.T)
+    result = sp.minimize_sphere(sp.Problem(quadratic=B), U[:, 1], method=method)
+    assert result.fun == pytest.approx(1)
+
+
+def test_theory_is_not_invoked_for_a_residual_that_only_stiffness_excuses():
+    B = np.diag([0, 1, 2]) + 1e14 * np.outer([1, -1, 0], [1, -1, 0])
+    assert "global" not in sp.minimize_sphere(quartic_quadratic(B, 4), [1, 1, 3]).message
