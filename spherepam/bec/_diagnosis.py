@@ -64,11 +64,13 @@ def _is_cut_off(model: Model, fields: Array, axis: int, mu: float) -> bool:
 
 def _traps(floor: Array, mu: float) -> bool:
     """Whether V goes on rising at the end of a line. A flat box or a lattice is meant to fill."""
-    before, after = np.split(np.diff(floor), [floor.argmin()])
-    if (before <= 0).all() and (after >= 0).all():  # one well, which must not have levelled off
-        return bool(after.size and after[-1] > 0.4 * after.max())
-    # Among lattices and barriers, the trend shows in the bottoms of the wells.
-    start = len(floor) - max(2, len(floor) // 4)
+    slopes, start = np.diff(floor), max(len(floor) - max(2, len(floor) // 4), 0)
+    falling = slopes < 0
+    rising = slopes[np.flatnonzero(falling).max(initial=-1) + 1 :]
+    if not falling[start:].any() or (slopes[: len(slopes) - len(rising)] <= 0).all():
+        # The flank of a wide or only well traps, unless it has levelled off.
+        return bool(rising.size and rising[-1] > 0.4 * rising.max())
+    # Among the wells of a lattice, the trend shows in their bottoms.
     outer, bottom = floor[start:], start + floor[start:].argmin()
     sampling = np.abs(np.diff(floor[max(bottom - 1, 0) : bottom + 2], 2)).sum() / 4
     rise = outer.min() - floor[:start].min(initial=np.inf) - sampling
