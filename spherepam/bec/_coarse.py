@@ -31,14 +31,8 @@ def refined_start(model: Model, solve: CoarseSolver, tol: float) -> Array | None
         return None
     smooth = is_smooth(model.potential)
     fields, accuracy = None, 1e-3
-    target = tol / 2 if smooth else max(tol, _ROUGH_TOL)
+    target = 0.7 * tol if smooth else max(tol, _ROUGH_TOL)
     for shape in _ladder(model.scheme, 0.7 if smooth else 0.25):
-        if (
-            fields is not None
-            and max(shape) > 0.55 * max(model.scheme.shape)
-            and accuracy > 10 * tol
-        ):
-            break  # so large a rung pays only if it spares the fine grid all its iterations
         scheme = model.scheme.coarser(shape)
         potential = (interpolate if smooth else average)(model.potential, model.scheme, scheme)
         rung = replace(model, scheme=scheme, potential=potential)

@@ -1,6 +1,7 @@
 """A sampled potential, carried to a coarser grid. Arrays have a first axis of components."""
 
 import numpy as np
+import scipy.sparse
 
 from spherepam._arrays import Array
 from spherepam.bec._schemes import Scheme
@@ -28,15 +29,13 @@ def interpolate(values: Array, fine: Scheme, coarse: Scheme) -> Array:
         first = np.clip(places.astype(int) - _NODES // 2 + 1, 0, len(old) - _NODES)
         nodes = np.arange(_NODES)
         gaps = (places - first)[:, None] - nodes
-        total = np.zeros(())
-        for node in nodes:
-            others = nodes != node
-            weights = (gaps[:, others] / (node - nodes[others])).prod(axis=1)
-            term = values.take(first + node, axis + 1)
-            term *= spread_along(weights, axis + 1, values.ndim)
-            total = np.add(total, term, out=term)
-        values = total
-    return values
+        weights = [(gaps[:, nodes != k] / (k - nodes[nodes != k])).prod(axis=1) for k in nodes]
+        layout = np.add.outer(first, nodes).ravel(), _NODES * np.arange(len(new) + 1)
+        matrix = scipy.sparse.csr_array((np.ravel(weights, "F"), *layout), (len(new), len(old)))
+        lines = np.moveaxis(values, axis + 1, 0)
+        moved = (matrix @ lines.reshape(len(old), -1)).reshape(-1, *lines.shape[1:])
+        values = np.moveaxis(moved, 0, axis + 1)
+    return np.ascontiguousarray(values)
 
 
 def average(values: Array, fine: Scheme, coarse: Scheme) -> Array:

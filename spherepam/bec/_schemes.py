@@ -6,6 +6,7 @@ They act on fields: arrays of shape (components, *shape), so that space starts a
 from __future__ import annotations
 
 import math
+import operator
 from abc import ABC, abstractmethod
 from functools import partial, reduce
 
@@ -24,6 +25,8 @@ from spherepam.bec._transforms import (
 )
 
 Box = tuple[tuple[float, float], ...]
+
+_LONGEST_MATRIX = 256
 
 
 class Scheme(ABC):
@@ -164,6 +167,24 @@ class Sine(Scheme):
 
         return by_parts(real_map, fields)
 
+    def kinetic(self, fields: Array) -> Array:
+        if not self._axis_matrices:
+            return super().kinetic(fields)
+
+        def real_map(parts: Array) -> Array:
+            terms = (along(K, parts, axis) for axis, K in enumerate(self._axis_matrices, start=1))
+            return reduce(operator.iadd, terms)
+
+        return by_parts(real_map, fields)
+
+    @lazy
+    def _axis_matrices(self) -> list[Array]:
+        """K along each axis, if they are all short: one product each beats two transforms."""
+        if max(self.shape) > _LONGEST_MATRIX:
+            return []
+        bases = (sine_transform(np.eye(m), 0) for m in self.shape)
+        return [(S * self._axis_eigenvalues(axis)) @ S for axis, S in enumerate(bases)]
+
     def _transform_real(self, fields: Array) -> Array:
         return reduce(sine_transform, range(1, self.ndim + 1), fields)
 
@@ -250,7 +271,7 @@ def _sum_over_axes(symbols: list[Array], fields: Array) -> Array:
     return image
 
 
-def _add_product(operator: Operator, weights: Array, fields: Array) -> Array:
-    image = operator(fields)
+def _add_product(linear_map: Operator, weights: Array, fields: Array) -> Array:
+    image = linear_map(fields)
     image += weights * fields
     return image
