@@ -33,8 +33,8 @@ def solve(case, method):
     if case.get("excited"):
         ground = sp.minimize_sphere(problem, method=method).x
         problem = problem.with_manifold(sp.Sphere(problem.n, orthogonal_to=ground))
-    n_starts = 16 if "rotation" in case else 1
-    return problem, sp.minimize_sphere(problem, method=method, n_starts=n_starts, rng=0)
+    search = {"n_starts": 16, "rng": 0, "options": {"maxtime": 180}} if "rotation" in case else {}
+    return problem, sp.minimize_sphere(problem, method=method, **search)
 
 
 def main():
