@@ -20,7 +20,7 @@ from spherepam.problem._problem import CoarseSolver, Problem
 
 
 class Condensate(Problem):
-    """Minimize E(φ) = ∫ ½|∇φ|² + V|φ|² + β/2·|φ|⁴ − Ω·φ̄·L_z·φ, with ∫|φ|² = 1.
+    """Minimize ``E(φ) = ∫ ½|∇φ|² + V|φ|² + β/2·|φ|⁴ − Ω·φ̄·L_z·φ``, with ``∫|φ|² = 1``.
 
     The variable x is φ·√(cell volume) on the grid's unknowns, flattened in C order, and f is E.
 
@@ -29,16 +29,16 @@ class Condensate(Problem):
     grid : Grid
         Where φ lives.
     beta : float or array_like
-        The contact interaction. A k×k matrix gives k components, with ½·Σβⱼₖ|φⱼ|²|φₖ|².
+        The contact interaction. A k×k matrix gives k components, with ``½·Σβⱼₖ|φⱼ|²|φₖ|²``.
     potential : function, array_like or float, optional
-        V, by default ½|x|². A function gets one array of coordinates for each axis. An array
+        V, by default ``½|x|²``. A function gets one array of coordinates for each axis. An array
         covers the unknowns or all points. Several components may have a list, one for each.
     rotation : float, optional
         Ω, about the z axis, in 2-D or 3-D. Any number, 0 too, makes the state complex.
     populations : array_like, optional
-        ∫|φⱼ|² of each component. By default equal shares of 1.
+        ``∫|φⱼ|²`` of each component. By default equal shares of 1.
     dipolar : float
-        g in g/2·∬|φ(r)|²·(1 − 3cos²θ)/|r − r′|³·|φ(r′)|², in 3-D, for dipoles along z.
+        g in ``g/2·∬|φ(r)|²·(1 − 3cos²θ)/|r − r′|³·|φ(r′)|²``, in 3-D, for dipoles along z.
 
     Examples
     --------

@@ -24,7 +24,7 @@ class State:
     grid : Grid
         Where it lives.
     psi, density : ndarray
-        φ and |φ|², shaped like the grid. If there are several components, they come first.
+        φ and ``|φ|²``, shaped like the grid. If there are several components, they come first.
     energy : float
         E.
     energies : dict

@@ -16,7 +16,7 @@ from spherepam.tensors._monomials import Monomials
 
 
 class DensityTensor(SymmetricTensor):
-    """The quartic form ρᵀWρ of the density ρ = |x|², entry by entry.
+    """The quartic form ρᵀWρ of the density ``ρ = |x|²``, entry by entry.
 
     Parameters
     ----------

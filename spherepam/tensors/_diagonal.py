@@ -15,7 +15,7 @@ from spherepam.tensors._monomials import Monomials
 
 
 class DiagonalTensor(SymmetricTensor):
-    """The form Σ wᵢ·xᵢᵐ. On complex points a quartic one is Σ wᵢ·|xᵢ|⁴.
+    """The form Σ wᵢ·xᵢᵐ. On complex points a quartic one is ``Σ wᵢ·|xᵢ|⁴``.
 
     Parameters
     ----------
