@@ -59,7 +59,7 @@ def measure_ours(task, method, budget):
 
 
 def measure_peer(solve, task, starts, gradient_tolerance, max_time, budget):
-    """Its lowest value, its largest residual, and its time over all starts."""
+    """Its lowest value, the residual there, and its time over all starts."""
 
     def from_all_starts():
         runs = [solve(task.objective, x, gradient_tolerance, max_time) for x in starts]
@@ -72,7 +72,7 @@ def measure_peer(solve, task, starts, gradient_tolerance, max_time, budget):
 
 
 def measure_task(task, budget):
-    """Seconds by contestant, and notes on those who did not arrive."""
+    """Seconds by contestant, and their values and residuals."""
     times, notes, starts = {}, {}, starts_of(task)
     for method in OURS:
         x, times[method] = measure_ours(task, method, budget)

@@ -79,4 +79,4 @@ def _as_start(model: Model, coarse: Array, damp: bool = False) -> Array:
         fields = fields / (
             1 + (model.potential - model.potential.min()) / model.scheme.mean_eigenvalue
         )
-    return model.manifold.nearest(fields.reshape(-1))
+    return model.point(fields)

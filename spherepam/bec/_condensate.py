@@ -139,7 +139,7 @@ class Condensate(Problem):
         if abs(np.vdot(projected, x)) < 0.99 * np.linalg.norm(projected) * np.linalg.norm(x):
             cloud = _starts.Cloud(self._model)
             slopes = rng.normal(scale=1e-2, size=(1, len(self._grid.shape)))
-            slopes[0, np.argmax(cloud.widths())] = 0.3
+            slopes[0, np.argmax(cloud.widths)] = 0.3
             x = (x.reshape(cloud.profile.shape) * (cloud.tilts(slopes) - 1)).reshape(-1)
         return self.manifold.nearest(x)
 

@@ -56,8 +56,6 @@ def as_fields(value: Any, name: str, grid: Grid, count: int, *, complex_ok: bool
     if isinstance(value, list | tuple) and len(value) == 1:
         value = value[0]
     field = _as_field(value, name, grid, complex_ok)
-    if field.size == count * math.prod(grid.shape):
-        return field.reshape(count, *grid.shape)
     return frozen(np.ascontiguousarray(np.broadcast_to(field, (count, *grid.shape))))
 
 

@@ -37,13 +37,16 @@ class Model:
         spheres = [kind(size, radius=math.sqrt(share)) for share in self.populations]
         return SphereProduct(spheres) if len(spheres) > 1 else spheres[0]
 
+    def point(self, fields: Array) -> Array:
+        """The fields, flattened and normalized."""
+        return self.manifold.nearest(fields.astype(self.manifold.dtype, copy=False).reshape(-1))
+
     def arguments(self) -> dict[str, Any]:
         """Those of the `Problem` whose f is the energy."""
         quartic: SymmetricTensor
         if self.beta.size > 1 or self.dipolar:
             quartic = DensityTensor(self.interaction)
         else:
-            weight = self.beta.item() / (2 * self.scheme.cell_volume)
-            quartic = DiagonalTensor._quartic(weight, self.potential.size)
+            quartic = DiagonalTensor._quartic(self.interaction.contact.item(), self.potential.size)
         quadratic = Hamiltonian(self.scheme, self.potential, self.rotation)
         return {"quartic": quartic, "quadratic": quadratic, "manifold": self.manifold}

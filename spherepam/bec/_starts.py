@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from spherepam._arrays import Array
+from spherepam._arrays import Array, lazy
 from spherepam.bec._model import Model
 from spherepam.problem._start import thomas_fermi, thomas_fermi_level
 
@@ -18,11 +18,11 @@ def own_start(model: Model) -> Array:
     cloud = Cloud(model)
     fields = cloud.profile
     if _is_immiscible(model.beta):
-        widest = np.eye(model.scheme.ndim)[np.argmax(cloud.widths())]
+        widest = np.eye(model.scheme.ndim)[np.argmax(cloud.widths)]
         fields = fields * cloud.tilts(np.outer(np.linspace(-1.5, 1.5, len(fields)), widest))
     if model.rotation:
         fields = fields * cloud.phase(cloud.lattice(cloud.vortex_count(), 0.03 + 0.02j, 0.2))
-    return model.manifold.nearest(fields.astype(model.manifold.dtype).reshape(-1))
+    return model.point(fields)
 
 
 def random_start(model: Model, rng: np.random.Generator) -> Array:
@@ -42,7 +42,7 @@ def random_start(model: Model, rng: np.random.Generator) -> Array:
         count = round(cloud.vortex_count() * rng.uniform(0.85, 1.25) + rng.uniform(-1.6, 0.7))
         offset, angle = complex(*rng.uniform(-0.6, 0.6, 2)), rng.uniform(0, np.pi)
         fields = fields * cloud.phase(cloud.lattice(max(count, 0), offset, angle))
-    return model.manifold.nearest(fields.astype(model.manifold.dtype).reshape(-1))
+    return model.point(fields)
 
 
 class Cloud:
@@ -66,34 +66,37 @@ class Cloud:
             self.height = max(self.height, level - ascending[0])
         self.profile = np.array(profiles)
 
+    @lazy
     def centre(self) -> list[float]:
         """The mean of each coordinate."""
         return [self._mean(self.scheme.coordinate(axis)) for axis in range(self.scheme.ndim)]
 
+    @lazy
     def offsets(self) -> list[Array]:
         """Each coordinate, measured from the centre."""
-        return [self.scheme.coordinate(axis) - c for axis, c in enumerate(self.centre())]
+        return [self.scheme.coordinate(axis) - c for axis, c in enumerate(self.centre)]
 
+    @lazy
     def widths(self) -> list[float]:
         """The standard deviation along each axis, and at least one spacing."""
-        deviations = (math.sqrt(self._mean(offset**2)) for offset in self.offsets())
+        deviations = (math.sqrt(self._mean(offset**2)) for offset in self.offsets)
         return [max(pair) for pair in zip(deviations, self.scheme.spacing, strict=True)]
 
     def tilts(self, slopes: Array) -> Array:
         """For each row of slopes, a smooth step across the cloud in that direction."""
-        scaled = [u / width for u, width in zip(self.offsets(), self.widths(), strict=True)]
+        scaled = [u / width for u, width in zip(self.offsets, self.widths, strict=True)]
         ramps = [sum(s * u for s, u in zip(row, scaled, strict=True)) for row in slopes]
         return 1.001 + np.tanh(ramps)
 
     def vortex_count(self) -> int:
         """Feynman's density |Ω|/π over the cloud, less the empty ring at its edge."""
-        a, b = self.widths()[:2]
+        a, b = self.widths[:2]
         filled = 6 * abs(self.model.rotation or 0.0) * a * b  # a parabola's radius is √6 widths
         return min(round(max(filled - 2 * math.sqrt(filled), 0)), _MOST_VORTICES)
 
     def lattice(self, count: int, offset: complex, angle: float) -> list[complex]:
         """The sites of a triangular lattice that lie deepest in the cloud, as x + iy."""
-        (a, b), (x, y) = self.widths()[:2], self.centre()[:2]
+        (a, b), (x, y) = self.widths[:2], self.centre[:2]
         if count == 0:  # one vortex outside the cloud still gives it a phase
             return [complex(x + 4 * a * math.cos(angle), y + 4 * b * math.sin(angle))]
         pitch = math.sqrt(2 * np.pi / (math.sqrt(3) * abs(self.model.rotation or 1.0)))

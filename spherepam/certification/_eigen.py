@@ -11,7 +11,6 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
-import scipy.linalg
 
 from spherepam import _factor
 from spherepam._arrays import EPS, Array, overlap
@@ -85,7 +84,7 @@ def _by_eigensolver(point: Point, B: Matrix, added: Array) -> float:
     np.fill_diagonal(A, np.minimum((1 - 4 * EPS) * A.diagonal().real, ceiling))
     rounding = 8 * EPS * B.n**0.5 * float(np.abs(A).sum(axis=1).max() + np.abs(added).max())
     if isinstance(manifold, Sphere) and manifold.orthogonal_to is not None:
-        basis = scipy.linalg.null_space(manifold.orthogonal_to.conj())
+        basis = manifold._basis()
         A = basis.conj().T @ A @ basis
     # An operator may be Hermitian only to its own precision, and eigvalsh reads one triangle.
     return float(np.linalg.eigvalsh((A + A.conj().T) / 2)[0]) - rounding

@@ -84,8 +84,7 @@ def _unit_coordinates(manifold: Manifold) -> tuple[Array, Array]:
 
 
 def _directions(sphere: Sphere) -> Array:
-    rows = sphere.orthogonal_to
-    basis = np.eye(sphere.n) if rows is None else scipy.linalg.null_space(rows.conj()).T
+    basis = sphere._basis().T
     return np.concatenate([basis, 1j * basis]) if sphere.dtype is complex else basis
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 
 from spherepam._arrays import EPS, Array, frozen, gaussian, inner, norm
 from spherepam._checks import as_array, as_count, as_number
@@ -97,6 +98,11 @@ class Sphere(Manifold):
         rows = self.orthogonal_to
         others = "" if rows is None else f", orthogonal_to=<{len(rows)}×{self.n}>"
         return f"{type(self).__name__}({self.n}{radius}{others})"
+
+    def _basis(self) -> Array:
+        """Orthonormal columns that span the subspace in which the sphere lies."""
+        rows = self.orthogonal_to
+        return np.eye(self.n) if rows is None else scipy.linalg.null_space(rows.conj())
 
     def _in_subspace(self, v: Array) -> Array:
         rows = self.orthogonal_to

@@ -70,9 +70,8 @@ class Point:
         self.problem._work.njev += 1
         half = self.Bx
         for tensor, image in zip(self.f.tensors, self.images, strict=True):
-            half = (
-                tensor.order / 2
-            ) * image + half  # in this order NumPy reuses the product's array
+            # In this order NumPy reuses the product's array.
+            half = (tensor.order / 2) * image + half
         gradient = np.multiply(half, 2, out=None if half is self.Bx else half)
         if self.f.linear is not None:
             gradient += self.f.linear

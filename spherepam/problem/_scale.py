@@ -28,8 +28,9 @@ class Scale:
     def __init__(self, f: Polynomial, manifold: Manifold) -> None:
         self.radius = r = manifold._radius
         B = f.matrix
-        has_offset = B is not None and manifold._has_one_norm
-        offsets, self.offset = manifold._lowest(B.levels) if B and has_offset else (0.0, 0.0)
+        offsets, self.offset = (
+            manifold._lowest(B.levels) if B and manifold._has_one_norm else (0.0, 0.0)
+        )
         largest_offset = float(np.abs(_sample(offsets)).max())
         self._constant, self._hidden = f.constant, r * r * largest_offset
         self.coupling: Entries = 0.0 if B is None else B.coupling

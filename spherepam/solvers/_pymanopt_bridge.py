@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from pymanopt import optimizers
 
-from spherepam._arrays import Array, inner
+from spherepam._arrays import EPS, Array, inner
 from spherepam.problem._point import Point, finite
 from spherepam.problem._pymanopt import Geometry, wrap
 from spherepam.solvers._judge import Judge
@@ -76,7 +76,7 @@ class Bridge:
             bound = for_run.get("Delta_bar") or 1e6 * max(length, for_run.get("Delta0") or 1.0)
             for_run = {"Delta_bar": bound, "Delta0": min(2 * length, bound), **for_run}
             # Its ratio test must allow for the round-off in f.
-            blur = point.noise / max(self.unit, abs(point.fun)) / np.finfo(float).eps
+            blur = point.noise / max(self.unit, abs(point.fun)) / EPS
             optimizer.rho_regularization = max(optimizer.rho_regularization, blur)
         problem = wrap(
             self.geometry,
