@@ -5,7 +5,7 @@ import scipy.sparse
 
 from spherepam._arrays import Array
 from spherepam.bec._schemes import Scheme
-from spherepam.bec._transforms import spread_along
+from spherepam.bec._transforms import sparse_along, spread_along
 
 _NODES = 8
 
@@ -32,9 +32,7 @@ def interpolate(values: Array, fine: Scheme, coarse: Scheme) -> Array:
         weights = [(gaps[:, nodes != k] / (k - nodes[nodes != k])).prod(axis=1) for k in nodes]
         layout = np.add.outer(first, nodes).ravel(), _NODES * np.arange(len(new) + 1)
         matrix = scipy.sparse.csr_array((np.ravel(weights, "F"), *layout), (len(new), len(old)))
-        lines = np.moveaxis(values, axis + 1, 0)
-        moved = (matrix @ lines.reshape(len(old), -1)).reshape(-1, *lines.shape[1:])
-        values = np.moveaxis(moved, 0, axis + 1)
+        values = sparse_along(matrix, values, axis + 1)
     return np.ascontiguousarray(values)
 
 

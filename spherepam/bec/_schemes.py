@@ -15,6 +15,7 @@ import scipy.fft
 
 from spherepam._arrays import Array, Operator, frozen, lazy
 from spherepam.bec._transforms import (
+    LONGEST_MATRIX,
     along,
     by_parts,
     cut,
@@ -25,8 +26,6 @@ from spherepam.bec._transforms import (
 )
 
 Box = tuple[tuple[float, float], ...]
-
-_LONGEST_MATRIX = 256
 
 
 class Scheme(ABC):
@@ -180,7 +179,7 @@ class Sine(Scheme):
     @lazy
     def _axis_matrices(self) -> list[Array]:
         """K along each axis, if they are all short: one product each beats two transforms."""
-        if max(self.shape) > _LONGEST_MATRIX:
+        if max(self.shape) > LONGEST_MATRIX:
             return []
         bases = (sine_transform(np.eye(m), 0) for m in self.shape)
         return [(S * self._axis_eigenvalues(axis)) @ S for axis, S in enumerate(bases)]

@@ -6,8 +6,12 @@ from functools import lru_cache
 
 import numpy as np
 import scipy.fft
+import scipy.sparse
 
 from spherepam._arrays import Array, Operator, frozen
+
+LONGEST_MATRIX = 256
+"""Along an axis of up to this many points, a dense product is the quickest linear map."""
 
 
 def threads(array: Array) -> int:
@@ -24,6 +28,15 @@ def along(matrix: Array, array: Array, axis: int) -> Array:
     else:
         product = array.reshape(-1, array.shape[-1]) @ matrix.T
     return product.reshape(*before, len(matrix), *after)
+
+
+def sparse_along(matrix: scipy.sparse.csr_array, array: Array, axis: int) -> Array:
+    """`along` for a sparse matrix."""
+    if array.shape[axis] <= LONGEST_MATRIX:
+        return along(matrix.toarray(), array, axis)
+    lines = np.moveaxis(array, axis, 0)
+    product = matrix @ lines.reshape(len(lines), -1)
+    return np.moveaxis(product.reshape(-1, *lines.shape[1:]), 0, axis)
 
 
 def by_parts(operator: Operator, fields: Array) -> Array:
