@@ -88,11 +88,8 @@ def measure_task(task, budget):
         notes[f"{name} residual"] = residual
     if task.n_starts == 1:
         times["product"] = quickest(lambda: timed(lambda: task.objective.product(x)), budget)[1]
-    limit, repeats = (
-        {"maxtime": 5 * max(times[name] for name in PYMANOPT) + 1},
-        1 + 2 * (x.size < 1e5),
-    )
-    race = sp.compare(task.build(), OURS + THEIRS, tol=TOL, options=limit, repeats=repeats)
+    limit = {"maxtime": 5 * max(times[name] for name in PYMANOPT) + 1}
+    race = sp.compare(task.build(), OURS + THEIRS, tol=TOL, options=limit, repeats=3)
     times |= {f"fair {r['method']}": r["time"] if r["success"] else math.inf for r in race.rows}
     return times, notes
 
