@@ -97,12 +97,10 @@ class DiagonalTensor(SymmetricTensor):
     def _in_plane(self, x: Array, d: Array) -> list[float]:
         if self.order != 4:
             return super()._in_plane(x, d)
-        if x.dtype.kind == "c" or np.ndim(self._w):
+        if np.ndim(self._w):
             return density_in_plane(lambda density: self._w * density, x, d)
-        # One weight scales the sums, which spares three of five passes over memory.
-        mixed, squares = x * d, d * d
-        pairs = (mixed, mixed), (mixed, squares), (squares, squares)
-        return [float(self._w) * inner(*pair) for pair in pairs]
+        # One weight scales the sums, which spares two passes over memory.
+        return [float(self._w) * total for total in density_in_plane(lambda density: density, x, d)]
 
     def _sizes(self, radius: float) -> Entries:
         return (

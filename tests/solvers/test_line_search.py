@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from known import random_coefficients
 
 import spherepam as sp
 
@@ -11,13 +12,7 @@ PROBLEMS = {
     "one weight": sp.Problem.quartic_quadratic(B, 30),
     "one weight, complex": sp.Problem.quartic_quadratic(B, 30).with_manifold(sp.ComplexSphere(6)),
     "many weights": sp.Problem(quartic=sp.DiagonalTensor(RNG.uniform(5, 25, 6)), quadratic=B),
-    "five degrees": sp.Problem(
-        quartic=RNG.normal(size=[6] * 4),
-        cubic=RNG.normal(size=[6] * 3),
-        quadratic=B,
-        linear=RNG.normal(size=6),
-        constant=1,
-    ),
+    "five degrees": sp.Problem(**random_coefficients(6)),
 }
 
 
