@@ -16,12 +16,10 @@ from spherepam.driver._leg import Leg
 from spherepam.driver._record import Outcome, Record
 from spherepam.driver._settings import Settings
 from spherepam.driver._signs import is_global, with_one_sign
-from spherepam.linalg import NotFiniteError, norm
+from spherepam.linalg import NotFiniteError
 from spherepam.problem import OutOfTime, Point, Problem, solving
 from spherepam.solvers import Finished, Solver, Status
 
-_SETTLING_STEPS, _SETTLING_DISTANCE = 30, 1e-2
-"""A stationary point is so near to that of a good stand-in."""
 _STATUS_OF = {NotFiniteError: Status.NOT_FINITE, OutOfTime: Status.TIME_LIMIT}
 
 
@@ -97,16 +95,6 @@ class Runner:
         point.varying, point.jac = outcome.varying, outcome.jac
         return point
 
-    def _is_minimum_on_stand_in(self, problem: Problem, x: Array) -> bool:
-        if (smaller := problem.stand_in(x)) is None:
-            return False
-        other, start = smaller
-        with solving(other):
-            settled = self._solve_roughly(other, start, self.settings.tol, _SETTLING_STEPS)
-            # From a saddle the method may have slid away by itself.
-            stayed = norm(settled.x - start) < _SETTLING_DISTANCE * norm(start)
-            return stayed and is_nearly_stationary(settled) and lower_neighbour(settled) is None
-
     def _descend(self, problem: Problem, judge: Judge, x: Array) -> bool:
         """Iterate until the judge has a final status. Return whether the point is known global."""
         escape, start = self.settings.escape, judge.own_point(x)
@@ -124,9 +112,9 @@ class Runner:
             stuck = judge.status == Status.STALLED and not isinstance(judge.reason, Finished)
             if not (escape and (converged or (stuck and is_nearly_stationary(judge.best)))):
                 return False
-            if converged and self._is_minimum_on_stand_in(problem, judge.point.x):
-                return False
-            if (lower := lower_neighbour(judge.point if converged else judge.best)) is None:
+            if (
+                lower := lower_neighbour(problem, judge.point if converged else judge.best)
+            ) is None:
                 return False
             if limit := judge.limit_reached():
                 judge.status, judge.reason = limit, "x is stationary, but not a minimum."

@@ -13,7 +13,8 @@ from collections.abc import Callable
 
 from spherepam.checks import Array
 from spherepam.driver._settings import Settings
-from spherepam.linalg import Operator, inner, norm
+from spherepam.driver._symmetry import across, turned, turning_direction
+from spherepam.linalg import Operator, inner
 from spherepam.problem import Point, Run
 from spherepam.solvers import first_root
 
@@ -21,14 +22,12 @@ _NEAR = 1e-3
 """A valley is looked for at this optimality, and at each of its powers."""
 _FLAT = 1e-3
 """A valley's curvature is below this share of f's usual one."""
-_SETTLED = 0.2
+_SETTLED = 0.05
 """Once the slope along the valley is this share of the residual, it is known well enough."""
 _SHARE_OF_TOL = 0.9
 """What that slope may take of the tolerance. The rest of the residual gets √(1 − 0.9²) of it."""
-_TINY_ANGLE, _FIRST_ANGLE = 1e-7, 0.02
-"""In radians: for a derivative, and for a first step that stays within a grid's ripples."""
-_STILL = 1e-3
-"""In radii a radian. A point that a turn moves less is symmetric itself."""
+_FIRST_ANGLE = 0.05
+"""In radians. It stays within a grid's ripples."""
 _ENOUGH, _MOST_ANGLES = 1e-2, 12
 """A search ends when the slope has fallen by this factor, or after so many. Another may follow."""
 
@@ -38,8 +37,7 @@ class Valley:
 
     def __init__(self, run: Run, settings: Settings) -> None:
         self.free_preconditioner_at, self._settings = run.preconditioner_at, settings
-        self._turned = None if run.polynomial.matrix is None else run.polynomial.matrix.turned
-        self._threshold = _NEAR if self._turned and run.precondition else 0.0
+        self._threshold = _NEAR if run.precondition else 0.0
         self._along: Array | None = None
         self._free: Operator | None = None
 
@@ -47,14 +45,14 @@ class Valley:
         """The run's own, but with no step along the valley."""
         free = self.free_preconditioner_at(point)
         if self._along is not None and free is not self._free:
-            self._free, self._along = free, self._direction(point)
-            self._held = free if self._along is None else _across(self._along, free)
+            self._free, self._along = free, turning_direction(point)
+            self._held = free if self._along is None else _held(self._along, free)
         return free if self._along is None else self._held
 
     def needs_turning(self, point: Point) -> bool:
         """Call it with each iterate. It is true once only a turn can lower the residual."""
         if self._along is None and point.optimality < self._threshold:
-            self._threshold, along = _NEAR * point.optimality, self._direction(point)
+            self._threshold, along = _NEAR * point.optimality, turning_direction(point)
             flat = _FLAT * point.reference / point.scale.radius
             if along is not None and abs(inner(along, point.riemannian_hessp(along))) < flat:
                 self._along = along
@@ -71,7 +69,7 @@ class Valley:
         sense, known = -math.copysign(1, slope), {0.0: point}
 
         def slope_at(angle: float) -> float:
-            known[angle] = new = settle(point.at(self._guess(known, angle, sense)))
+            known[angle] = new = settle(point.at(_guess(known, angle, sense)))
             if len(known) > _MOST_ANGLES:
                 return 0.0
             downhill = sense * self._slope(new)
@@ -90,29 +88,15 @@ class Valley:
         size = abs(slope) / _SHARE_OF_TOL
         return 0.0 if self._settings.is_met(size / point.reference, size) else slope
 
-    def _direction(self, point: Point) -> Array | None:
-        """The unit vector in which a turn moves the point, without any change of its phase."""
-        assert self._turned is not None
-        d = point.tangent(self._turned(point.x, _TINY_ANGLE) - point.x)
-        if d.dtype.kind == "c":
-            d = point.tangent(1j * d) / 1j
-        length = norm(d)
-        return d / length if length > _STILL * _TINY_ANGLE * point.scale.radius else None
 
-    def _guess(self, known: dict[float, Point], angle: float, sense: float) -> Array:
-        """The two nearest settled points, turned to the angle and mixed linearly."""
-        assert self._turned is not None
-        nearest = sorted(known, key=lambda other: abs(other - angle))[:2]
-        x, *others = (self._turned(known[a].x, sense * (angle - a)) for a in nearest)
-        if others:
-            x += (others[0] - x) * ((angle - nearest[0]) / (nearest[1] - nearest[0]))
-        return known[0.0].manifold.nearest(x)
+def _guess(known: dict[float, Point], angle: float, sense: float) -> Array:
+    """The two nearest settled points, turned to the angle and mixed linearly."""
+    nearest = sorted(known, key=lambda other: abs(other - angle))[:2]
+    x, *others = (turned(known[a], sense * (angle - a)) for a in nearest)
+    if others:
+        x += (others[0] - x) * ((angle - nearest[0]) / (nearest[1] - nearest[0]))
+    return known[0.0].manifold.nearest(x)
 
 
-def _across(along: Array, inverse: Operator) -> Operator:
-    def apply(v: Array) -> Array:
-        z = inverse(v - inner(along, v) * along)
-        z -= inner(along, z) * along
-        return z
-
-    return apply
+def _held(along: Array, inverse: Operator) -> Operator:
+    return lambda v: across([along], inverse(across([along], v)))

@@ -14,6 +14,7 @@ from spherepam.problem import Point, Problem, Stack
 from spherepam.solvers._line_search import line_search
 from spherepam.solvers._pam_classic import pam_classic
 from spherepam.solvers._registry import register_solver
+from spherepam.solvers._restart import Restart
 from spherepam.solvers._slot_sweeps import after_exact_sweeps
 from spherepam.solvers._span import Span
 from spherepam.solvers._status import ROUND_OFF
@@ -78,13 +79,15 @@ def pam(problem: Problem, x: Array, **classic_options: Any) -> Steps:
     yield u
     if (swept := after_exact_sweeps(u)) is not None:
         yield (u := swept)
-    span = Span(x)
+    span, restart = Span(x), Restart(u)
     while True:
         sweep(u, span)
         if (lower := _lower_point(u, span, span.best_step())) is None:
             return ROUND_OFF
         u, required = lower
         yield Step(u, required=required)
+        if restart.is_due(u, span.rows - 1):
+            span.forget()
 
 
 def _lower_point(u: Point, span: Span, step: Array) -> tuple[Point, float] | None:

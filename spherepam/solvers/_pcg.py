@@ -7,6 +7,7 @@ from spherepam.linalg import inner
 from spherepam.problem import Point, Problem
 from spherepam.solvers._line_search import line_search
 from spherepam.solvers._registry import register_solver
+from spherepam.solvers._restart import Restart
 from spherepam.solvers._status import ROUND_OFF
 from spherepam.solvers._step import Steps
 
@@ -21,6 +22,7 @@ def pcg(problem: Problem, x: Array) -> Steps:
 def pcg_points(point: Point) -> Iterator[Point]:
     """The iterates after `point`, for as long as f falls."""
     previous: tuple[Array, float, Array] | None = None
+    restart = Restart(point)
     while True:
         g = point.gradient
         z = point.preconditioner(g)
@@ -33,7 +35,7 @@ def pcg_points(point: Point) -> Iterator[Point]:
             d -= z
         d = point.tangent(d)
         if (new := line_search(point, d, is_tangent=True)) is not None:
-            point, previous = new, (g, gz, d) if gz > 0 else None
+            point, previous = new, (g, gz, d) if gz > 0 and not restart.is_due(new) else None
             yield point
         elif previous is None:
             return

@@ -61,6 +61,10 @@ class Span:
             self.hessian, self._residual = self.hessian[points], self._residual[points]
             self.linear_images = self.linear_images[: len(self.hessian)]
 
+    def forget(self) -> None:
+        """Let the next sweep have no inertia."""
+        self._inverse = None
+
     def begin(self, u: Any) -> Array:
         """Start a sweep at u, and return the weights of u itself.
 

@@ -193,8 +193,13 @@ def test_free_populations_leave_the_worse_of_two_immiscible_components():
 )
 @pytest.mark.parametrize("scheme", ["fourier", "fd"])
 def test_iterations_do_not_grow_with_the_grid(scheme, physics):
-    problems = (trap(1, n, [[50, 45], [45, 50]], 10, scheme, **physics) for n in (256, 2048))
-    coarse, fine = (sp.minimize_sphere(p, p.initial_point(), tol=1e-6) for p in problems)
+    def solved(points):
+        # From another phase than the lowest, chance would rule the count. So that is only squeezed.
+        problem = trap(1, points, [[50, 45], [45, 50]], 10, scheme, **physics)
+        squeeze = np.tile(np.exp(-(problem.grid.axes[0] ** 2) / 8), 2)
+        return sp.minimize_sphere(problem, squeeze * sp.minimize_sphere(problem).x, tol=1e-6)
+
+    coarse, fine = solved(256), solved(2048)
     assert fine.success and fine.nit <= 1.5 * coarse.nit + 5
 
 

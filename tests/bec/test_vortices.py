@@ -80,3 +80,31 @@ def test_the_preconditioner_of_a_fast_flow_is_symmetric_and_definite(dim):
     inverse = problem.preconditioner(problem.initial_point())
     P = np.array([inverse(axis.view(complex)).view(float) for axis in np.eye(2 * problem.n)])
     assert np.allclose(P, P.T, atol=1e-5 * P.max()) and np.linalg.eigvalsh(P)[0] > 0
+
+
+@pam_and_auto
+def test_a_few_vortices_settle_in_few_steps(method):
+    counts, oval = [], bec.harmonic(1, 1.3)
+    for physics in {}, {"rotation": -0.7}, {"mass": 2, "rotation": 0.5}, {"potential": oval}:
+        problem = turning(96, **{"rotation": 0.7, **physics})
+        start = problem.initial_point()
+        result = sp.minimize_sphere(problem, start, method=method, options={"escape": False})
+        assert result.success and len(problem.state(result.x).vortices()) > 1
+        counts.append(result.nprec)
+    assert np.mean(counts) < 100  # without the term for shear waves it is about 150
+
+
+@pytest.mark.parametrize("points", [64, 160])
+@pytest.mark.parametrize("stiffness", [1.001, 1.03])
+def test_a_pair_that_lies_across_an_oval_trap_is_turned_along_it(stiffness, points):
+    problem = turning(points, 100, 0.55, potential=bec.harmonic(1, stiffness))
+
+    def pair(site):
+        return problem.point(
+            lambda x, y: ((x + 1j * y) ** 2 - site**2) * np.exp(-(x * x + y * y) / 3)
+        )
+
+    along = sp.minimize_sphere(problem, pair(1))
+    saddle = sp.minimize_sphere(problem, pair(1j), options={"escape": False})
+    assert saddle.success and saddle.fun > along.fun + 1e-7
+    assert sp.minimize_sphere(problem, saddle.x).fun == pytest.approx(along.fun, abs=1e-10)

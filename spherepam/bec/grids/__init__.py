@@ -13,6 +13,7 @@ from spherepam.bec.grids._grid import (
     lines_of,
     resampled,
 )
+from spherepam.bec.grids._long_waves import LongWaves
 from spherepam.bec.grids._operators import eigenvalues, filtered, schroedinger, tails, turned
 from spherepam.bec.grids._transforms import along, cut, fourier_multiply, threads
 

@@ -76,10 +76,13 @@ def filtered(grid: Grid, fields: Array, symbol: Array, basis: Array | None = Non
 
 def turned(grid: Grid, x: Array, angle: float) -> Array:
     """Flat fields, turned about the z axis by three exact shears. They must vanish at the ends."""
-    fields, lines, slope = x.reshape(-1, *grid.shape), lines_of(grid), math.tan(angle / 2)
-    for axis, shear in (0, slope), (1, -math.sin(angle)), (0, slope):
-        phases = shear * lines[axis].waves * grid.coordinates[1 - axis]
-        fields = fourier_multiply(fields, np.exp(1j * phases), lines[axis].place)
+    fields, lines = x.reshape(-1, *grid.shape), lines_of(grid)
+    shears = [
+        np.exp(1j * slope * lines[axis].waves * grid.coordinates[1 - axis])
+        for axis, slope in enumerate([math.tan(angle / 2), -math.sin(angle)])
+    ]
+    for axis in 0, 1, 0:
+        fields = fourier_multiply(fields, shears[axis], lines[axis].place)
     return fields.reshape(-1)
 
 

@@ -8,14 +8,12 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import reduce
-from operator import iadd
 
 import numpy as np
 
 from spherepam.bec.grids import Differences, cut, eigenvalues, filtered
 from spherepam.bec.model._band import Band
-from spherepam.bec.model._soft_modes import carried_waves, flow_energy, phase_waves
+from spherepam.bec.model._soft_modes import carried_waves, lattice_waves
 from spherepam.checks import Array
 from spherepam.linalg import Entries, Inverse, as_inverse
 
@@ -25,8 +23,6 @@ _REACH = 0.2
 """That fraction, as a distance times the root of the energy."""
 _STIFFEST_SINGLE = 1e5
 """Beyond this ratio of K to the shift, K would blow single precision's noise up to the signal."""
-_FAST_FLOW = 1.2
-"""In shifts. From this mean energy of the flow on, the waves that it carries repay their term."""
 _HIGHEST = 1e15
 """Relative to the shift. It keeps the squares of walls within single precision's range."""
 
@@ -57,7 +53,15 @@ class Preconditioner:
         inverse = self._by_multigrid(w, a) if self._has_walls(w, a) else self._by_transform(w, a)
         if not self.drift or x is None:
             return inverse
-        return self._with_soft_modes(inverse, x.reshape(w.shape), w, a)
+        lattice = lattice_waves(self.grid, x.reshape(w.shape), self.drift, self.inverse_mass, a)
+        carried = carried_waves(self.grid, self.drift, w, self.inverse_mass, a)
+
+        def apply(v: Array) -> Array:
+            result, scaled = inverse(v), _divided(v, a, w.shape, "c8")
+            result += (lattice(scaled) + carried(scaled)).reshape(-1)
+            return result
+
+        return inverse.applying(apply)
 
     def _by_multigrid(self, w: Array, a: float) -> Inverse:
         # Differences are within a factor of 2.5 of the spectral operators, so they serve those too.
@@ -95,19 +99,6 @@ class Preconditioner:
             return result.astype(v.dtype).reshape(-1)
 
         return Inverse(apply)
-
-    def _with_soft_modes(self, inverse: Inverse, fields: Array, w: Array, a: float) -> Inverse:
-        terms, density = [phase_waves(self.grid, fields, self.inverse_mass, a)], abs(fields) ** 2
-        flow = (flow_energy(self.drift, self.inverse_mass) * density).sum() / density.sum()
-        if flow > _FAST_FLOW * a:
-            terms.append(carried_waves(self.grid, self.drift, w, self.inverse_mass, a))
-
-        def apply(v: Array) -> Array:
-            result, scaled = inverse(v), _divided(v, a, w.shape, "c8")
-            result += reduce(iadd, (term(scaled) for term in terms)).reshape(-1)
-            return result
-
-        return inverse.applying(apply)
 
     def _has_walls(self, w: Array, a: float) -> bool:
         """Whether w changes too abruptly for a preconditioner that treats it as slow."""

@@ -33,8 +33,9 @@ _CORE = 1.2
 """A vortex's core adds this multiple of the inverse healing length to the flow's wavenumber."""
 _TOP_STAND_IN = 0.5
 """As a fraction of the fine grid. A larger stand-in would save too little."""
-_LOST = 1e-8
-"""Of the norm. A grid that loses less of a state has its soft directions too."""
+_LOST, _LOST_OF_VORTICES = 1e-8, 1e-12
+"""Of the norm. A grid that loses less of a state has its soft directions too. A lattice's are so
+soft that the grid must hardly pin them."""
 
 
 def suits_ladder(model: Model) -> bool:
@@ -49,14 +50,18 @@ def fractions(model: Model, top: float, growth: float = GROWTH) -> list[float]:
     return [top / growth**k for k in reversed(range(count))]
 
 
-def rung_at(model: Model, fraction: float, real: bool = False) -> Model | None:
-    """The model on fewer points, or None if a user's term fits only its own grid."""
+def _grid_at(model: Model, fraction: float) -> Grid:
     lines, shape = lines_of(model.grid), []
     for line in lines:
         cells = max(_FEWEST_POINTS[len(lines)], round(fraction * line.cells))
         shape.append(line.size - max(line.cells - scipy.fft.next_fast_len(cells, real=True), 0))
+    return coarser(model.grid, shape)
+
+
+def rung_at(model: Model, fraction: float, real: bool = False) -> Model | None:
+    """The model on fewer points, or None if a user's term fits only its own grid."""
     try:
-        return model.on(coarser(model.grid, shape), real)
+        return model.on(_grid_at(model, fraction), real)
     except (ValueError, IndexError):
         return None
 
@@ -86,11 +91,13 @@ def stand_in(model: Model, x: Array) -> tuple[Problem, Array] | None:
         return None
     if not (suits_ladder(model) and model.quadratic.is_smooth):
         return None
-    for _, rung in resolving_rungs(model, _TOP_STAND_IN, GROWTH):
-        if rung.quadratic.is_smooth:
-            fields = resampled(x.reshape(model.shape), model.grid, rung.grid)
-            if abs(norm(fields.ravel()) / norm(x) - 1) < _LOST:
-                return rung.problem(), rung.point(fields)
+    fields, allowed = x.reshape(model.shape), _LOST_OF_VORTICES if model.rotation else _LOST
+    for fraction in fractions(model, _TOP_STAND_IN):
+        coarse = resampled(fields, model.grid, _grid_at(model, fraction))
+        if abs(norm(coarse.ravel()) / norm(x) - 1) < allowed:
+            rung = rung_at(model, fraction)
+            if rung and rung.quadratic.is_smooth and holds_structure(rung):
+                return rung.problem(), rung.point(coarse)
     return None
 
 
