@@ -1,10 +1,14 @@
-"""The default method: whichever the benchmarks find quickest for this kind of tensor."""
+"""The default method: a relay, from the cheapest steps to the surest.
+
+Each runner is the one that the race over the collection finds quickest for this kind of problem.
+"""
 
 import math
 from collections.abc import Iterator
 
 from spherepam.checks import Array
 from spherepam.problem import Point, Problem
+from spherepam.solvers._barzilai_borwein import barzilai_borwein_points
 from spherepam.solvers._lbfgs import lbfgs_points
 from spherepam.solvers._newton import newton_points
 from spherepam.solvers._newton_stack import newton_on_stack
@@ -14,41 +18,61 @@ from spherepam.solvers._slot_sweeps import after_exact_sweeps
 from spherepam.solvers._status import ROUND_OFF
 from spherepam.solvers._step import Step, Steps
 
-_SMALL, _FAR_PATIENCE = 1e-4, 10
+_BRIEF, _PATIENT = 3, 30
+"""Gradient steps for a digit, beyond which Newton's method is quicker if its Hessian is cheap, and
+beyond which a method with a memory is."""
+_LARGE = 500
+"""With more variables, a search along a density costs little beside the rest of an iteration."""
+_NEAR, _FAR_PATIENCE = 1e-4, 10
 """Above this optimality a point may still be travelling, and gets so many times as long."""
+
+_POINTS_OF = {
+    "barzilai-borwein": barzilai_borwein_points,
+    "lbfgs": lbfgs_points,
+    "newton": newton_points,
+    "pcg": pcg_points,
+}
 
 
 @register_solver("auto", yields_start=True, stacked=newton_on_stack)
 def auto(problem: Problem, x: Array) -> Steps:
-    """Newton's method if Hessian products are cheap, or once a first-order method crawls."""
+    """A method hands over once it needs too many steps for a digit. f never rises."""
     point = problem.at(x)
-    name = _first_method(point)
-    yield Step(point, method=name)
+    relay = _relay(point)
+    yield Step(point, method=relay[0][0])
     if (lower := after_exact_sweeps(point)) is not None:
         yield (point := lower)
-    if name != "newton":
-        points = pcg_points(point) if name == "pcg" else lbfgs_points(point)
-        for point in _until_crawling(points, problem.n):
-            yield point
-    yield from (Step(new, method="newton") for new in newton_points(point))
+    for name, near, far in relay:
+        for new in _until_crawling(_POINTS_OF[name](point), point.optimality, near, far):
+            if name != "barzilai-borwein" or new.improves_on(point):
+                yield Step(point := new, method=name)
     return ROUND_OFF
 
 
-def _first_method(point: Point) -> str:
-    tensors = point.polynomial.tensors
+def _relay(point: Point) -> list[tuple[str, float, float]]:
+    """The methods, each with the steps that a digit may take: near a minimum, and far from it."""
+    tensors, n, newton = point.polynomial.tensors, len(point.x), ("newton", math.inf, math.inf)
     if any(T.has_cheap_hessian for T in tensors):
-        return "newton"
-    # An exact line search is nearly free on a density, and otherwise costs two more contractions.
-    return "pcg" if all(T.acts_on_density for T in tensors) else "lbfgs"
-
-
-def _until_crawling(points: Iterator[Point], n: int) -> Iterator[Point]:
-    """The points, until a small residual no longer falls, as on a flat minimum."""
+        return [("barzilai-borwein", _BRIEF, _BRIEF), newton]
     # Conjugate gradients solve a quadratic in n steps, and one on a grid in some √n for each digit.
-    window = min(2 * n + 5, 50 + 5 * n**0.5)
-    mark, waited = math.inf, 0
+    steps = min(2 * n + 5, 50 + 5 * n**0.5)
+    # An exact line search is nearly free on a density, and otherwise costs two more contractions.
+    second = "pcg" if all(T.acts_on_density for T in tensors) else "lbfgs"
+    rest = [(second, steps, _FAR_PATIENCE * steps), newton]
+    return (
+        rest
+        if second == "pcg" and n > _LARGE
+        else [("barzilai-borwein", _PATIENT, _PATIENT), *rest]
+    )
+
+
+def _until_crawling(
+    points: Iterator[Point], mark: float, near: float, far: float
+) -> Iterator[Point]:
+    """The points, until the optimality has not fallen tenfold from its mark for so many steps."""
+    waited = 0
     for point in points:
         yield point
         mark, waited = (point.optimality, 0) if point.optimality < mark / 10 else (mark, waited + 1)
-        if waited > window * (1 if point.optimality < _SMALL else _FAR_PATIENCE):
+        if waited >= (near if point.optimality < _NEAR else far):
             return

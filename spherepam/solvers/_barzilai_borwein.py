@@ -1,10 +1,11 @@
 """Preconditioned gradient steps of Barzilai and Borwein, with Zhang and Hager's search."""
 
+from collections.abc import Iterator
 from itertools import cycle
 
 from spherepam.checks import Array
 from spherepam.linalg import finite, inner, norm
-from spherepam.problem import Problem
+from spherepam.problem import Point, Problem
 from spherepam.solvers._line_search import line_search
 from spherepam.solvers._registry import register_solver
 from spherepam.solvers._status import ROUND_OFF
@@ -20,14 +21,19 @@ _MOST_RETRIES = 5
 @register_solver("barzilai-borwein")
 def barzilai_borwein(problem: Problem, x: Array) -> Steps:
     """The long and the short step in turn. f may rise, but not above its fading average."""
-    point = problem.at(x)
+    yield from barzilai_borwein_points(problem.at(x))
+    return ROUND_OFF
+
+
+def barzilai_borwein_points(point: Point) -> Iterator[Point]:
+    """The iterates after `point`, for as long as the average falls."""
     z = point.precondition(point.gradient)
     tau, headroom, weight = 0.0, 0.0, 1.0  # the average is f + headroom, which spares round-off
     for long_step in cycle((True, False)):
         slope = finite(inner(point.gradient, z))
         if not slope > 0:
-            break
-        tau = min(tau, problem.manifold.typical_norm / norm(z))
+            return
+        tau = min(tau, point.manifold.typical_norm / norm(z))
         for _ in range(_MOST_RETRIES if tau > 0 else 0):
             new = point.moved(-tau * z)
             if point.rise_to(new) <= headroom - _ARMIJO * tau * slope:
@@ -35,7 +41,7 @@ def barzilai_borwein(problem: Problem, x: Array) -> Steps:
             tau *= _SHRINK
         else:
             if (found := line_search(point, -z, is_tangent=True)) is None:
-                break
+                return
             new, tau = found, norm(found.x - point.x) / norm(z)
         yield new
         headroom = max(headroom - point.rise_to(new), 0.0) * (1 - 1 / (_FADING * weight + 1))
@@ -49,4 +55,3 @@ def barzilai_borwein(problem: Problem, x: Array) -> Steps:
         else:
             tau = sy / yPy
         point, z = new, new_z
-    return ROUND_OFF
