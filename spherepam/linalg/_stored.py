@@ -24,6 +24,8 @@ _MULTIGRID_ENTRY = 150.0
 """Building the levels, and a solve's cycles, for each entry of the matrix."""
 _STIFF = 5.0
 """Below this √κ, a cycle costs more plain iterations than it saves."""
+_WEAK = 2.0
+"""Couplings up to this multiple of the shift change too little for any inverse to pay."""
 _FREE = 15.0
 """Hardly any plain solve takes fewer iterations."""
 _PATIENT = 1e4
@@ -76,8 +78,8 @@ class StoredMatrix(HermitianOperator):
         A build is a bet. It waits until the plain iteration has cost as much, or is sure to.
         """
         diagonal = as_inverse(super().approximate_inverse(added, shift, **hints))
-        sums = self.off_diagonal_sums()
-        if not sums.any():
+        sums, least = self.off_diagonal_sums(), hints.get("least_shift", shift)
+        if sums.max() <= _WEAK * np.min(least):
             return diagonal
         entries = self.entries.nnz if scipy.sparse.issparse(self.entries) else self.n**2 / 3
         iteration = _OVERHEAD + _PASSES * self.n + entries
@@ -89,13 +91,11 @@ class StoredMatrix(HermitianOperator):
 
         factoring = _FACTORINGS * factorization.price / iteration if factorization else math.inf
         cycling = _MULTIGRID_ENTRY * entries / iteration
-        is_real = self.has_no_positive_coupling or not self.is_complex
-        if not (wide_mesh and root_kappa > _STIFF and is_real and cycling < factoring):
+        if not (wide_mesh and root_kappa > _STIFF and cycling < factoring and self._can_coarsen):
             cycling = math.inf
         if cycling <= budget and (cycle := self._multigrid(added, shift, root_kappa**2)):
             return Inverse(cycle, cheap=False)
         if factorization and factoring <= budget:
-            least = hints.get("least_shift", shift)
             return shifted_inverse(factorization, self.levels, added, least, shift) or diagonal
         price = cycling if budget < cycling < factoring else factoring
         return replace(diagonal, lifetime=price - budget + _FREE)
@@ -104,6 +104,13 @@ class StoredMatrix(HermitianOperator):
         diagonal = np.maximum(self.smooth_levels + added, 0) + shift - self.smooth_levels
         entries = scipy.sparse.csr_array(self.entries).real
         return multigrid(entries, diagonal, condition, trusted=self.has_no_positive_coupling)
+
+    @lazy
+    def _can_coarsen(self) -> bool:
+        """Multigrid follows real couplings that are negative, so on the whole they must be."""
+        if self.has_no_positive_coupling or self.is_complex:
+            return self.has_no_positive_coupling
+        return bool(self.entries.sum() < self.diagonal().sum())
 
     @lazy
     def _summary(self) -> tuple[Array, Array, bool]:

@@ -14,6 +14,7 @@ from spherepam.solvers._newton import newton_points
 from spherepam.solvers._newton_stack import newton_on_stack
 from spherepam.solvers._pcg import pcg_points
 from spherepam.solvers._registry import register_solver
+from spherepam.solvers._scf import scf_points
 from spherepam.solvers._slot_sweeps import after_exact_sweeps
 from spherepam.solvers._status import ROUND_OFF
 from spherepam.solvers._step import Step, Steps
@@ -21,7 +22,7 @@ from spherepam.solvers._step import Step, Steps
 _BRIEF, _PATIENT = 3, 30
 """Gradient steps for a digit, beyond which Newton's method is quicker if its Hessian is cheap, and
 beyond which a method with a memory is."""
-_LARGE = 500
+_LARGE = 1000
 """With more variables, a search along a density costs little beside the rest of an iteration."""
 _NEAR, _FAR_PATIENCE = 1e-4, 10
 """Above this optimality a point may still be travelling, and gets so many times as long."""
@@ -31,6 +32,7 @@ _POINTS_OF = {
     "lbfgs": lbfgs_points,
     "newton": newton_points,
     "pcg": pcg_points,
+    "scf": scf_points,
 }
 
 
@@ -51,19 +53,21 @@ def auto(problem: Problem, x: Array) -> Steps:
 
 def _relay(point: Point) -> list[tuple[str, float, float]]:
     """The methods, each with the steps that a digit may take: near a minimum, and far from it."""
-    tensors, n, newton = point.polynomial.tensors, len(point.x), ("newton", math.inf, math.inf)
-    if any(T.has_cheap_hessian for T in tensors):
+    f, manifold, n = point.polynomial, point.manifold, len(point.x)
+    newton = "newton", math.inf, math.inf
+    if any(T.has_cheap_hessian for T in f.tensors):
         return [("barzilai-borwein", _BRIEF, _BRIEF), newton]
     # Conjugate gradients solve a quadratic in n steps, and one on a grid in some √n for each digit.
     steps = min(2 * n + 5, 50 + 5 * n**0.5)
     # An exact line search is nearly free on a density, and otherwise costs two more contractions.
-    second = "pcg" if all(T.acts_on_density for T in tensors) else "lbfgs"
+    second = "pcg" if all(T.acts_on_density for T in f.tensors) else "lbfgs"
     rest = [(second, steps, _FAR_PATIENCE * steps), newton]
-    return (
-        rest
-        if second == "pcg" and n > _LARGE
-        else [("barzilai-borwein", _PATIENT, _PATIENT), *rest]
-    )
+    if second == "pcg" and n > _LARGE:
+        return rest
+    is_product = manifold.factor_labels is not None and manifold.has_constant_norm
+    if is_product and not f.tensors and f.linear is None:  # as for spins
+        return [("scf", _BRIEF, _PATIENT), *rest]
+    return [("barzilai-borwein", _PATIENT, _PATIENT), *rest]
 
 
 def _until_crawling(

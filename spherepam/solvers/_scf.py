@@ -1,5 +1,7 @@
 """The self-consistent field: go to the lowest state of H = B + the mean field of the density."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from spherepam.checks import Array, as_count
@@ -15,13 +17,15 @@ _INNER_TOLERANCE, _MOST_INNER_STEPS = 0.1, 30
 """The field is about to change, so a rough eigenvector will do."""
 _FIRST_DAMPING = 0.7
 """The level shift over the size of the field. Near 1 it makes up for the curvature that H lacks."""
+_MEMORY = 8
+"""The usual number of steps for DIIS."""
 _MOST_RETRIES = 30
 _TRACE = 1e-30
 """An amplitude that changes no density, but lets the field be read where x is 0."""
 
 
 @register_solver("scf", yields_start=True)
-def scf(problem: Problem, x: Array, *, memory: int = 8) -> Steps:
+def scf(problem: Problem, x: Array, *, memory: int = _MEMORY) -> Steps:
     """Damped by a level shift that grows when f would rise, and accelerated by DIIS."""
     odd = problem.cubic is not None or problem.linear is not None
     if odd or not (problem.quartic is None or problem.quartic.acts_on_density):
@@ -30,14 +34,20 @@ def scf(problem: Problem, x: Array, *, memory: int = 8) -> Steps:
             "DiagonalTensor or a DensityTensor. Use 'pam', 'auto' or 'lbfgs'."
         )
     require_one_norm(problem, "scf")
-    diis, point = Anderson(as_count(memory, "memory", least=0)), problem.at(x)
-    yield point
-    damping, retries = _FIRST_DAMPING, 0
+    memory = as_count(memory, "memory", least=0)
+    yield (start := problem.at(x))
+    yield from scf_points(start, memory)
+    return ROUND_OFF
+
+
+def scf_points(point: Point, memory: int = _MEMORY) -> Iterator[Point]:
+    """The iterates after `point`, for as long as f falls."""
+    diis, damping, retries = Anderson(memory), _FIRST_DAMPING, 0
     while retries < _MOST_RETRIES:
         field = _mean_field(point)
         shift = damping * norm(field * point.x) + retries * point.residual
-        y = _lowest_state(point, field, shift / problem.manifold.typical_norm)
-        new = point.at(problem.manifold.nearest(diis.mix(y, y - point.x)))
+        y = _lowest_state(point, field, shift / point.manifold.typical_norm)
+        new = point.at(point.manifold.nearest(diis.mix(y, y - point.x)))
         if not new.improves_on(point):
             new = point.at(y)
         if new.improves_on(point):
@@ -46,7 +56,6 @@ def scf(problem: Problem, x: Array, *, memory: int = 8) -> Steps:
         else:
             damping, retries = 2 * damping, retries + 1
             diis.past.clear()
-    return ROUND_OFF
 
 
 def _mean_field(point: Point) -> Array:
