@@ -40,6 +40,7 @@ from spherepam.problem import Problem, RoughSolver, as_point
 if TYPE_CHECKING:
     from xarray import Dataset
 
+_ROUND_TRAP = harmonic()
 _KEPT = 0.99
 """A projection that keeps less of the cloud's direction has excluded the cloud."""
 _REAL_TO = 1e-6
@@ -126,7 +127,7 @@ class Condensate(Problem):
         numbers = count * math.prod(grid.shape) * (1 if rotation is None and not self._terms else 2)
         require_memory(BYTES_PER_UNKNOWN * numbers, "A condensate on this grid")
         self._V = as_fields(
-            harmonic() if potential is None else potential, "potential", grid, count
+            _ROUND_TRAP if potential is None else potential, "potential", grid, count
         )
         self._rotation = None if rotation is None else as_number(rotation, "rotation")
         self._dipolar, kinetic = as_number(dipolar, "dipolar"), Kinetic(mass)
@@ -186,7 +187,7 @@ class Condensate(Problem):
         """Thomas–Fermi, with the vortices, spinor, stripes or domains that the terms suggest."""
         starts = list(own_starts(self._model))
         start = starts[0] if len(starts) == 1 else min(starts, key=self.cost)
-        return self._on_manifold(start, np.random.default_rng(0))
+        return self._on_manifold(start, 0)
 
     def random_point(self, rng: Seed = None) -> Array:
         """The cloud with random phases, random vortices, or components in random places."""
@@ -261,13 +262,13 @@ class Condensate(Problem):
             raise ValueError(f"The state's box, {grid.box}, must overlap this one, {self.grid.box}")
         return (fields * math.sqrt(self.grid.cell_volume)).reshape(self._psi_shape)
 
-    def _on_manifold(self, x: Array, rng: np.random.Generator) -> Array:
+    def _on_manifold(self, x: Array, rng: Seed) -> Array:
         """A user's manifold may exclude the cloud itself, so it gets one with a node."""
         if self.manifold is self._model.manifold:
             return x
         projected = self.manifold.nearest(x)
         if abs(np.vdot(projected, x)) < _KEPT * norm(projected) * norm(x):
-            return self.manifold.nearest(with_node(self._model, x, rng))
+            return self.manifold.nearest(with_node(self._model, x, as_rng(rng)))
         return projected
 
 

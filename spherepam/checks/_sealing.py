@@ -1,13 +1,13 @@
 """Keep the parts of a problem as they were when it was made."""
 
 from typing import Any
-from weakref import WeakValueDictionary
+from weakref import finalize
 
 import numpy as np
 
 from spherepam.checks._values import frozen
 
-_SEALED: WeakValueDictionary[int, "Sealable"] = WeakValueDictionary()
+_SEALED: set[int] = set()
 """By identity, so that a copy is free to change."""
 
 
@@ -15,7 +15,7 @@ class Sealable:
     """A part whose public attributes can be fixed by `seal`."""
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if not name.startswith("_") and id(self) in _SEALED:
+        if id(self) in _SEALED and not name.startswith("_"):
             raise AttributeError(
                 f"{name} cannot change, as a problem relies on it; make a new {type(self).__name__}"
             )
@@ -33,8 +33,10 @@ def seal(part: Any) -> None:
         for member in part:
             seal(member)
     elif isinstance(part, Sealable) and is_ours(part) and id(part) not in _SEALED:
-        _SEALED[id(part)] = part
+        _SEALED.add(id(part))
+        finalize(part, _SEALED.discard, id(part))
         for name, value in list(vars(part).items()):
             if isinstance(value, np.ndarray) and not name.startswith("_"):
                 vars(part)[name] = frozen(value)
-            seal(value)
+            elif isinstance(value, (tuple, Sealable)):
+                seal(value)

@@ -66,10 +66,16 @@ def are_clear_minima(points: Stack) -> Array:
     image -= (np.vecdot(unit, image) + size)[:, None] / 2 * unit
     half = unit[:, :, None] * image[:, None, :]
     H -= half + half.mT
+    return _are_definite(H)
+
+
+def _are_definite(matrices: Array) -> Array:
     try:
-        return np.isfinite(np.linalg.cholesky(H)[:, -1, -1])
+        return np.isfinite(np.linalg.cholesky(matrices)[:, -1, -1])
     except np.linalg.LinAlgError:  # it does not say which
-        return np.linalg.eigvalsh(H)[:, 0] > 0
+        if len(matrices) == 1:
+            return np.array([False])
+        return np.concatenate([_are_definite(half) for half in np.array_split(matrices, 2)])
 
 
 def _rivals(point: Point) -> Iterator[Point]:

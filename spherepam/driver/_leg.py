@@ -10,6 +10,7 @@ from typing import Any
 
 from spherepam.checks import describe
 from spherepam.driver._judge import Judge
+from spherepam.driver._symmetry import can_turn
 from spherepam.driver._valley import Valley
 from spherepam.problem import Point, Problem
 from spherepam.solvers import Solver
@@ -36,18 +37,25 @@ class Leg:
     def iterate(self, start: Point) -> None:
         """Run until the judge has a status, with a turn wherever a valley needs one."""
         judge, run = self.judge, self.judge.run
+        if not (can_turn(start) and run.precondition):
+            self._end(self._drive(start, judge))
+            return
         valley = Valley(run, judge.settings)
         run.preconditioner_at = valley.preconditioner_at
         try:
             while True:
-                ending = self._drive(start, lambda s: judge(s) or valley.needs_turning(judge.point))
-                if ending is not _STOPPED:
-                    judge.stall(ending)
+                self._end(
+                    self._drive(start, lambda s: judge(s) or valley.needs_turning(judge.point))
+                )
                 if judge.status is not None:
                     return
                 start = valley.lower_point(judge.point, lambda point: self._settle(point, valley))
         finally:
             run.preconditioner_at = valley.free_preconditioner_at
+
+    def _end(self, ending: Any) -> None:
+        if ending is not _STOPPED:
+            self.judge.stall(ending)
 
     def _settle(self, point: Point, valley: Valley) -> Point:
         """Go down a valley's side. These iterates may be higher, so the judge does not see them."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -36,13 +37,18 @@ class Record:
 
     def history(self) -> Any:
         """A record array. A solver's column is NaN where it gave no value, or 0 if it counts."""
-        types: list[tuple[str, type]] = [(name, float) for name in COLUMNS]
+        types: list[tuple[str, type]] = []
         rows: list[Any] = self.rows
         for name, values in self.extra_columns.items():
             counts = all(isinstance(value, int | np.integer) for value in values.values())
             types.append((name, int if counts else float))
             rows = [(*row, values.get(k, 0 if counts else np.nan)) for k, row in enumerate(rows)]
-        return np.array(rows, types).view(np.recarray)
+        return np.array(rows, _row_type(*types)).view(np.recarray)
+
+
+@lru_cache
+def _row_type(*extra: tuple[str, type]) -> np.dtype[Any]:
+    return np.dtype((np.record, [*((name, float) for name in COLUMNS), *extra]))
 
 
 @dataclass

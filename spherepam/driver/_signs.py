@@ -24,7 +24,7 @@ def is_global(point: Point) -> bool:
         return False
     if not manifold.has_great_circles or manifold.dtype is complex or manifold.dim < manifold.n - 1:
         return False
-    x, lowest, highest = point.x, point.x.min(), point.x.max()
+    x, lowest, highest = point.x, float(point.x.min()), float(point.x.max())
     if -lowest > highest:
         x, lowest, highest = -x, -highest, -lowest
     # The floor under `optimality` may excuse a residual that this argument cannot.
@@ -59,8 +59,10 @@ def _favours_one_sign(point: Point) -> bool:
 def _unsigned(point: Point) -> Point | None:
     """|x|, if it lies on the manifold and is not just x with one sign or phase."""
     x = point.x
-    if x.dtype.kind != "c" and x.min() * x.max() > -1e-6 * max(x.min() ** 2, x.max() ** 2):
-        return None
+    if x.dtype.kind != "c":
+        low, high = float(x.min()), float(x.max())
+        if low * high > -1e-6 * max(low * low, high * high):
+            return None
     magnitudes = np.abs(x).astype(x.dtype)
     nearest = point.manifold.nearest(magnitudes)
     feasible = norm(nearest - magnitudes) <= 1e-8 * point.scale.radius

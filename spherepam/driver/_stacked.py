@@ -68,16 +68,13 @@ def _iterate(runner: Runner, now: Stack, records: list[Record]) -> Stack:
             or not going.any()
         ):
             break
-        ends[live[~going]], live, before = now[~going], live[going], now[going]
+        if not going.all():
+            ends[live[~going]], live = now[~going], live[going]
         try:
-            if steps is None:
-                steps = runner.solver.stacked(before)
-                now = next(steps)
-            else:
-                now = steps.send(going)
+            new = steps.send(going) if steps else next(steps := runner.solver.stacked(now[going]))
         except (StopIteration, NotFiniteError):
-            now = before
+            now = now[going]
             break
-        moved = (now.x != before.x).any(axis=1)
+        moved, now = (new.x != now.x[going]).any(axis=1), new
     ends[live] = now
     return ends

@@ -16,6 +16,11 @@ _UNDERRATED = 10.0
 """A margin on the curvature that relaxing takes away, which the preconditioner only guesses."""
 
 
+def can_turn(point: Point) -> bool:
+    """Whether B may nearly commute with a rotation."""
+    return point.polynomial.matrix is not None and point.polynomial.matrix.turned is not None
+
+
 def turned(point: Point, angle: float) -> Array:
     """x, turned by a B that can do that."""
     B = point.polynomial.matrix
@@ -25,7 +30,7 @@ def turned(point: Point, angle: float) -> Array:
 
 def turning_direction(point: Point) -> Array | None:
     """The unit vector in which a turn moves the point, without any change of its phase."""
-    if not _can_turn(point):
+    if not can_turn(point):
         return None
     d = point.tangent(turned(point, _TINY_ANGLE) - point.x)
     if d.dtype.kind == "c":
@@ -50,7 +55,7 @@ def level_directions(point: Point, curvature: float) -> list[Array]:
 
 def turned_neighbours(point: Point) -> Iterator[Point]:
     """The point, turned a little each way."""
-    for angle in (_SMALL_ANGLE, -_SMALL_ANGLE) if _can_turn(point) else ():
+    for angle in (_SMALL_ANGLE, -_SMALL_ANGLE) if can_turn(point) else ():
         yield point.at(point.manifold.nearest(turned(point, angle)))
 
 
@@ -65,7 +70,3 @@ def _ignores_phase(point: Point) -> bool:
     shifted = np.exp(1j) * point.x  # by one radian, which no period divides
     stays = norm(point.manifold.nearest(shifted) - shifted) <= 1e-12 * norm(shifted)
     return stays and abs(point.at(shifted).varying - point.varying) <= point.noise
-
-
-def _can_turn(point: Point) -> bool:
-    return point.polynomial.matrix is not None and point.polynomial.matrix.turned is not None

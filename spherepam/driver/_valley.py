@@ -37,7 +37,7 @@ class Valley:
 
     def __init__(self, run: Run, settings: Settings) -> None:
         self.free_preconditioner_at, self._settings = run.preconditioner_at, settings
-        self._threshold = _NEAR if run.precondition else 0.0
+        self._threshold = _NEAR
         self._along: Array | None = None
         self._free: Operator | None = None
 

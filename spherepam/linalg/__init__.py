@@ -18,6 +18,7 @@ from spherepam.linalg._vectors import (
     images_of,
     inner,
     lazy,
+    least,
     like,
     norm,
     overlap,

@@ -12,7 +12,7 @@ import scipy.sparse
 from scipy.sparse.linalg import LinearOperator
 
 from spherepam.checks import Array, require_memory
-from spherepam.linalg._vectors import Entries, Operator, axis, lazy
+from spherepam.linalg._vectors import Entries, Operator, axis, lazy, least
 
 
 @dataclass(frozen=True)
@@ -113,12 +113,12 @@ class HermitianOperator(LinearOperator):  # type: ignore[misc]
     @lazy
     def bottom(self) -> float:
         """The least of `smooth_levels`."""
-        return float(np.min(self.smooth_levels))
+        return least(self.smooth_levels)
 
     @lazy
     def lowest_level(self) -> float:
         """The multiple of the identity that B contains."""
-        return float(np.min(self.levels))
+        return least(self.levels)
 
     def columns(self) -> Iterator[Array]:
         """One product for each, so that they need never be held together."""

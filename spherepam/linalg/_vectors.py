@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any, Generic, TypeAlias, TypeVar
 
 import numpy as np
@@ -46,6 +46,11 @@ def norm(a: Array) -> float:
     if not 1e-307 < largest < math.inf:
         return largest
     return largest * math.sqrt(inner(a / largest, a / largest))
+
+
+def least(values: Entries) -> float:
+    """The minimum. For one shared number it is many times quicker than `numpy.min`."""
+    return float(values.min() if isinstance(values, np.ndarray) else values)
 
 
 def overlap(a: Array, b: Array) -> Array:
@@ -92,11 +97,12 @@ def _by_parts(operator: Operator, v: Array) -> Array:
     return operator(v.real.copy()) + 1j * operator(v.imag.copy())
 
 
+@cache
 def recycle_large_arrays() -> None:
     """Spare a large solve the page faults of its temporary arrays, a fifth of its time on Linux.
 
     glibc hands freed arrays back to the system until it has seen a larger one freed. This one is
-    never touched, and so costs nothing.
+    never touched, and once is enough.
     """
     np.empty(_LARGEST_RECYCLED, np.uint8)
 

@@ -1,8 +1,7 @@
 """What the layers above need of a problem, and users do not."""
 
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from typing import Any
 
 from spherepam.checks import Array, describe, require_finite
@@ -16,12 +15,11 @@ _NEVER_CALLED = ("cost", "__call__", "gradient", "hessp")
 """Solvers work from the coefficients, and not through these."""
 
 
-@contextmanager
-def solving(problem: Problem, precondition: bool = True) -> Iterator[Run]:
+def solving(problem: Problem, precondition: bool = True) -> AbstractContextManager[Run]:
     """Within it, the problem's points count their work together and share a preconditioner."""
-    run = problem._new_run(problem._inverse_for_run if precondition else from_size)
-    with within(problem, run):
-        yield run
+    return within(
+        problem, problem._new_run(problem._inverse_for_run if precondition else from_size)
+    )
 
 
 def polynomial_of(problem: Problem) -> Polynomial:

@@ -5,15 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from spherepam.checks import (
     Array,
     as_number,
     as_vector,
     frozen,
 )
-from spherepam.linalg import Entries, HermitianOperator, as_operator, lazy
+from spherepam.linalg import Entries, HermitianOperator, as_operator, lazy, least
 from spherepam.manifolds import ComplexSphere, Manifold, Sphere, as_manifold, real_length
 from spherepam.tensors import (
     DenseTensor,
@@ -74,7 +72,7 @@ class Polynomial:
     def theta(self) -> Entries | None:
         """θ, if f = θ/2·Σ|xᵢ|⁴ + xᴴBx + constant with θ ≥ 0."""
         weights = 0.0 if self.quartic is None else self.quartic.diagonal_weights
-        if weights is None or not self.ignores_signs or np.min(weights) < 0:
+        if weights is None or not self.ignores_signs or least(weights) < 0:
             return None
         return 2 * weights
 

@@ -48,7 +48,7 @@ def from_structure(point: Point) -> Inverse:
         return counted(Inverse(lambda v: scaling * v, exact=True), point.work)
     hints = {"x": x, "least_shift": least, "spent": point.work.nprec, "digits": point.digits_left}
     inverse = as_inverse(B.approximate_inverse(added, safe, **hints))
-    solve = counted(inverse, point.work).apply
+    solve = _counting(inverse.apply, point.work)
     if manifold.fixed_normals is not None:
         for row in manifold.fixed_normals[:_MOST_NORMALS]:
             solve = _orthogonal_to(row, solve, _TRACE_OF_NORMAL)
@@ -77,12 +77,15 @@ def _shape_of_shift(point: Point) -> Entries:
 
 def counted(inverse: Inverse, work: Work) -> Inverse:
     """The same inverse, which counts its applications."""
+    return inverse.applying(_counting(inverse.apply, work))
 
+
+def _counting(solve: Operator, work: Work) -> Operator:
     def apply(v: Array) -> Array:
         work.nprec += 1
-        return inverse.apply(v)
+        return solve(v)
 
-    return inverse.applying(apply)
+    return apply
 
 
 def from_size(point: Point) -> Inverse:

@@ -199,7 +199,7 @@ class Problem:
         run, vector = self._current_run(), self._as_vector(x, "x")
         run.check_time()
         start, run.start = run.start, None
-        if start is not None and np.array_equal(vector, start.x):
+        if start is not None and (vector == start.x).all():
             return start
         return Point(run, vector.copy() if vector.flags.writeable else vector)
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 from spherepam.linalg import Operator
 from spherepam.manifolds import Manifold
@@ -60,6 +60,8 @@ class Run:
             raise OutOfTime
 
 
+R = TypeVar("R", Run, None)
+
 _SOLVING: ContextVar[tuple[object, Run | None]] = ContextVar("solving", default=(None, None))
 """A run lives beside its problem, so that problems stay immutable and threads can share them."""
 
@@ -71,11 +73,11 @@ def run_of(problem: object) -> Run | None:
 
 
 @contextmanager
-def within(problem: object, run: Run | None) -> Iterator[None]:
+def within(problem: object, run: R) -> Iterator[R]:
     """Make a run the current one."""
     token = _SOLVING.set((problem, run))
     try:
-        yield
+        yield run
     finally:
         _SOLVING.reset(token)
 

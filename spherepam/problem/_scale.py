@@ -14,12 +14,13 @@ A "usual size" is estimated variable by variable, and leaves out those that are 
 rest. They are walls or penalties, which x avoids, and which must not excuse a residual elsewhere.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
 from spherepam.checks import Array
-from spherepam.linalg import EPS, Entries, axis, norm, probes
+from spherepam.linalg import EPS, Entries, axis, least, norm, probes
 from spherepam.manifolds import Manifold
 from spherepam.problem._polynomial import Polynomial
 from spherepam.tensors import image_at
@@ -59,8 +60,7 @@ class Scale:
         self.radius = r = manifold.typical_norm
         levels = 0.0 if f.matrix is None else f.matrix.smooth_levels
         self._coupling = 0.0 if f.matrix is None else f.matrix.off_diagonal_sums()
-        self._offsets, self.offset = _offsets(levels, manifold)
-        self._largest_offset = float(np.abs(_sample(self._offsets)).max())
+        self._offsets, self.offset, self._largest_offset = _offsets(levels, manifold)
 
         # Each variable's size is what ‖∇f‖ would be if all variables were like it.
         stiff = 2 * r * _sample(self._coupling)
@@ -94,7 +94,8 @@ class Scale:
         """What the residual is divided by. `gradient` is ‖∇f‖."""
         centred = gradient
         if self.offset:  # ‖∇f − 2σx‖ from its tangent and normal parts, without cancellation
-            centred = np.hypot(residual, 2 * self.radius * (multiplier - self.offset))
+            hypot = math.hypot if isinstance(residual, float) else np.hypot
+            centred = hypot(residual, 2 * self.radius * (multiplier - self.offset))
         return _reference(gradient, centred, self.spread, stiffness)
 
     def noise(self, value: Any, stiffness: Any) -> Any:
@@ -131,17 +132,17 @@ def _reference(gradient: Any, centred: Any, spread: float, stiffness: Any) -> An
     return np.maximum(np.minimum(gradient, np.maximum(centred, spread)), _FLOOR * stiffness)
 
 
-def _offsets(levels: Entries, manifold: Manifold) -> tuple[Entries, float]:
-    """For each variable the least level on its sphere, and their mean weighted by |x|²."""
+def _offsets(levels: Entries, manifold: Manifold) -> tuple[Entries, float, float]:
+    """For each variable the least level on its sphere; their mean by |x|²; and the largest size."""
     labels = manifold.factor_labels
     if not manifold.has_constant_norm:  # then no multiple of the identity is a constant
-        return 0.0, 0.0
+        return 0.0, 0.0, 0.0
     if labels is None or not isinstance(levels, np.ndarray):
-        lowest = float(np.min(levels))
-        return lowest, lowest
-    least = _least_by_sphere(levels, labels)[labels]
+        lowest = least(levels)
+        return lowest, lowest, abs(lowest)
+    floors = _least_by_sphere(levels, labels)[labels]
     weights = np.abs(manifold.nearest(np.ones(manifold.n, manifold.dtype))) ** 2
-    return least, float(np.average(least, weights=weights))
+    return floors, float(np.average(floors, weights=weights)), float(np.abs(floors).max())
 
 
 def _sizes_of_tensors(f: Polynomial, radius: float, from_matrix: Entries) -> Entries:
@@ -181,16 +182,16 @@ def _sizes_by_sphere(
     radii = norms(x)
     if f.matrix is not None:
         heights = np.broadcast_to(f.matrix.smooth_levels - offsets, manifold.n)
-        least = _least_by_sphere(np.where(heights > 0, heights, np.inf), labels)
-        usual = np.where(heights <= _WALL * least[labels], heights, 0.0)
+        floors = _least_by_sphere(np.where(heights > 0, heights, np.inf), labels)
+        usual = np.where(heights <= _WALL * floors[labels], heights, 0.0)
         sizes = sizes + 2 * radii * np.bincount(labels, usual) / np.bincount(labels)
     return sizes, radii
 
 
 def _least_by_sphere(values: Array, labels: Array) -> Array:
-    least = np.full(labels.max() + 1, np.inf)
-    np.minimum.at(least, labels, values)
-    return least
+    floors = np.full(labels.max() + 1, np.inf)
+    np.minimum.at(floors, labels, values)
+    return floors
 
 
 def _sample(values: Entries) -> Entries:

@@ -17,7 +17,7 @@ _LARGEST_SIDE = 100
 _LARGEST_CONVERTED = 12
 """Up to this side, a tensor of any class is quickest in dense storage."""
 _PER_POINT = ["x", "Bx", "varying", "jac", "matrices", "multiplier", "gradient", "residual"]
-_PER_POINT += ["reference", "optimality", "noise"]
+_PER_POINT += ["reference", "optimality", "noise", "_normal", "_bend"]
 
 
 def can_stack(run: Run) -> bool:
@@ -67,8 +67,10 @@ class Stack:
             self.jac += m * image
             matrices *= m * (m - 1)
             self.matrices = self.matrices + matrices if k else matrices
-        self.multiplier = np.vecdot(x, self.jac) / (2 * radius**2)
-        self.gradient = self.jac - 2 * self.multiplier[:, None] * x
+        self._normal = x / radius**2
+        self.multiplier = np.vecdot(self._normal, self.jac) / 2
+        self._bend = -2 * self.multiplier[:, None]
+        self.gradient = self.jac + self._bend * x
         self.residual, stiffness = _norms(self.gradient), self.scale.stiffness(x)
         measured = self.residual, self.multiplier, _norms(self.jac), stiffness
         self.reference = self.scale.reference(*measured)
@@ -112,7 +114,7 @@ class Stack:
 
     def tangent(self, v: Array) -> Array:
         """The tangent part of each row."""
-        return v - (np.vecdot(self.x, v) / self.scale.radius**2)[:, None] * self.x
+        return v - np.vecdot(self._normal, v)[:, None] * self.x
 
     def precondition(self, v: Array) -> Array:
         """A tangent vector as it is."""
@@ -132,12 +134,16 @@ class Stack:
 
     def bending(self, v: Array) -> Array:
         """What the sphere's curvature adds to a Hessian product."""
-        return -2 * self.multiplier[:, None] * v
+        return self._bend * v
 
     def riemannian_hessp(self, v: Array) -> Array:
         """The Riemannian Hessian's product with each row."""
-        product = self.higher_hessp(v) + self.bending(v)
-        return self.tangent(product if self._B is None else product + 2 * self.times_B(v))
+        product = self.higher_hessp(v)
+        product += self._bend * v
+        if self._B is not None:
+            product += 2 * self.times_B(v)
+        product -= np.vecdot(self._normal, product)[:, None] * self.x
+        return product
 
     def hessians(self) -> Array:
         """Matrices that act on tangent vectors as the Riemannian Hessians do, up to projection."""
@@ -162,6 +168,9 @@ class Stack:
 
 
 def _norms(rows: Array) -> Array:
+    squares = np.vecdot(rows, rows)
+    if 1e-280 < squares.min() <= squares.max() < 1e280:
+        return np.sqrt(squares)
     largest = np.abs(rows).max(axis=1, keepdims=True) + 1e-300  # or the squares might overflow
     return largest[:, 0] * np.sqrt(np.vecdot(rows / largest, rows / largest))
 

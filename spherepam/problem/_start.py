@@ -21,7 +21,7 @@ def own_starts(f: Polynomial, manifold: Manifold) -> list[Array]:
 def thomas_fermi_level(ascending: Array, mass: float) -> float:
     """The μ with Σ max(μ − Vᵢ, 0) = mass, for sorted values Vᵢ."""
     heights = ascending - ascending[0]
-    candidates = (mass + np.cumsum(heights)) / np.arange(1, len(heights) + 1)
+    candidates = (mass + heights.cumsum()) / np.arange(1, len(heights) + 1)
     return float(ascending[0] + candidates.min())
 
 

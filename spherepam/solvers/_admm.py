@@ -11,6 +11,7 @@ import scipy.sparse
 
 from spherepam.checks import Array, as_number
 from spherepam.linalg import finite, inner, norm, with_diagonal
+from spherepam.manifolds import has_metric
 from spherepam.problem import Point, Problem
 from spherepam.solvers._cg import conjugate_gradients
 from spherepam.solvers._registry import register_solver
@@ -33,8 +34,7 @@ _LOW_PRECISION = 1e-2
 def admm(problem: Problem, x: Array, *, rho: float | None = None) -> Steps:
     """Project, minimize the augmented Lagrangian by inexact Newton steps, update μ."""
     manifold = problem.manifold
-    factors = None if manifold.has_constant_norm else manifold.sphere_factors()
-    if any(sphere.metric is not None for sphere, _ in factors or ()):
+    if has_metric(manifold):
         # There `nearest` only rescales, so ADMM's fixed points would not be stationary.
         raise ValueError(
             "Method 'admm' needs a projection, which a sphere with a metric lacks. "

@@ -41,13 +41,14 @@ def auto(problem: Problem, x: Array) -> Steps:
     """A method hands over once it needs too many steps for a digit. f never rises."""
     point = problem.at(x)
     relay = _relay(point)
-    yield Step(point, method=relay[0][0])
+    yield Step(point, method=(shown := relay[0][0]))
     if (lower := after_exact_sweeps(point)) is not None:
         yield (point := lower)
     for name, near, far in relay:
         for new in _until_crawling(_POINTS_OF[name](point), point.optimality, near, far):
             if name != "barzilai-borwein" or new.improves_on(point):
-                yield Step(point := new, method=name)
+                yield new if name == shown else Step(new, method=name)
+                point, shown = new, name
     return ROUND_OFF
 
 

@@ -3,6 +3,8 @@
 One contraction gives every start its Hessian, so the products of the inner iteration are cheap.
 """
 
+from itertools import count
+
 import numpy as np
 from numpy import vecdot
 
@@ -12,14 +14,17 @@ from spherepam.solvers._step import StackSteps
 
 _ACCEPTED, _POOR, _GOOD = 0.1, 0.25, 0.75
 """The usual marks for the decrease, as a share of what the model promised."""
+_EARLY_ROUNDS, _EARLY_INNER = 15, 12
+"""While most starts are far from a minimum, the few that are near one must not hold them up."""
 
 
 def newton_on_stack(now: Stack) -> StackSteps:
     """A start whose step is rejected stays where it is, with a smaller region."""
     radius = now.manifold.typical_norm
     trust = np.full(len(now), radius / 2)
-    while True:
-        d, promised = _steps(now, trust)
+    for rounds in count():
+        inner_steps = min(now.x.shape[1] + 2, _EARLY_INNER + max(rounds - _EARLY_ROUNDS, 0) ** 2)
+        d, promised = _steps(now, trust, inner_steps)
         new, length = now.moved(d), np.sqrt(vecdot(d, d))
         ratio = (now.varying - new.varying + now.noise) / (now.noise - promised)
         trust = np.where(ratio > _GOOD, np.clip(2 * length, trust, radius), trust)
@@ -30,13 +35,13 @@ def newton_on_stack(now: Stack) -> StackSteps:
         now, trust = new[going], trust[going]
 
 
-def _steps(now: Stack, trust: Array) -> tuple[Array, Array]:
+def _steps(now: Stack, trust: Array, inner_steps: int) -> tuple[Array, Array]:
     """Truncated conjugate gradients in every row: the steps, and the model's change."""
     g = now.gradient
     d, r, p, rr = np.zeros_like(g), -g, -g, now.residual**2
     target, edge = np.clip(now.optimality, 1e-6, 0.1) ** 1.5 * rr, trust**2
     going = np.ones(len(g), bool)
-    for _ in range(g.shape[1] + 2):
+    for _ in range(inner_steps):
         Hp = now.riemannian_hessp(p)
         t = rr / vecdot(p, Hp)
         ahead = d + t[:, None] * p

@@ -1,4 +1,4 @@
-"""K/m + V by finite differences, as a matrix in three kinds of storage."""
+"""K/m + V by finite differences, as a matrix in two kinds of storage."""
 
 from __future__ import annotations
 
@@ -41,16 +41,6 @@ class Differences:
         for k, values in self._diagonals().items():
             bands[k] = values
         return bands
-
-    @lazy
-    def dense(self) -> Array:
-        """As an array."""
-        matrix = np.zeros(self.n**2)
-        bands = self._diagonals().items() if self.bands is None else enumerate(self.bands)
-        for k, values in bands:
-            for start in (k, k * self.n):  # above the main diagonal, and below it
-                matrix[start :: self.n + 1][: self.n - k] = values[: self.n - k]
-        return matrix.reshape(self.n, self.n)
 
     def _diagonals(self) -> dict[int, Array]:
         """By their distance below the main one."""

@@ -211,7 +211,7 @@ def _per_axis(values: list[T], name: str, ndim: int) -> list[T]:
 
 
 def _as_box(box: ArrayLike) -> tuple[tuple[float, float], ...]:
-    sides = np.atleast_2d(as_array(box, "box"))
+    sides = np.atleast_2d(as_array(box, "box", copy=False))
     if sides.ndim != 2 or sides.shape[1] != 2 or not 1 <= len(sides) <= 3:
         raise ValueError(
             "box must be a pair (low, high), or one such pair for each of one to three axes, "

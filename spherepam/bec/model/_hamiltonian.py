@@ -7,6 +7,7 @@ from functools import partial, reduce
 from typing import Any
 
 import numpy as np
+from scipy.linalg.blas import dsbmv
 
 from spherepam.bec.grids import Differences, eigenvalues, is_smooth, lines_of, schroedinger, turned
 from spherepam.bec.model._band import Band, band_of
@@ -15,8 +16,8 @@ from spherepam.bec.terms import Term, writes
 from spherepam.checks import Array
 from spherepam.linalg import Entries, HermitianOperator, Operator, banded, lazy, shifted_inverse
 
-_LARGEST_DENSE = 128
-"""Up to this side, one dense product is quicker than a stencil's many calls into NumPy."""
+_LARGEST_BANDED = 256
+"""Up to this side, one banded product is quicker than a stencil's many calls into NumPy."""
 
 
 class Hamiltonian(HermitianOperator):
@@ -28,11 +29,7 @@ class Hamiltonian(HermitianOperator):
     def __init__(self, terms: Sequence[Term]) -> None:
         self.grid, self.terms = terms[0].grid, terms
         self._others = [term for term in terms if writes(term, "apply")]
-        shares = _summed(terms)
-        self.inverse_mass, self.potential, self._drift = shares
-        if self._others:
-            shares = _summed([term for term in terms if not writes(term, "apply")])
-        self._fused = schroedinger(self.grid, *shares)
+        self.inverse_mass, self.potential, self._drift = _summed(terms)
         is_complex = bool(self._drift) or any(term.makes_complex for term in self._others)
         super().__init__(self.potential.size, is_complex)
         if any(term.rotation_share for term in terms):
@@ -49,8 +46,9 @@ class Hamiltonian(HermitianOperator):
         self._differences = Differences(self.grid, self.inverse_mass, floor)
 
     def apply(self, x: Array) -> Array:
-        if self._is_stencil and self.n <= _LARGEST_DENSE:
-            return self._differences.dense.dot(x)
+        is_small = self._is_stencil and self.n <= _LARGEST_BANDED and x.dtype.kind != "c"
+        if is_small and (bands := self._differences.bands) is not None:
+            return dsbmv(len(bands) - 1, 1.0, bands, x, lower=1)
         fields = x.reshape(self.potential.shape)
         image = self._fused(fields)
         for term in self._others:
@@ -63,7 +61,11 @@ class Hamiltonian(HermitianOperator):
 
     def off_diagonal_sums(self) -> Entries:
         sums = self._mean_kinetic + sum(term.typical_size or 0.0 for term in self._others)
-        return np.broadcast_to(sums, self.potential.shape).ravel() if np.ndim(sums) else sums
+        return (
+            np.broadcast_to(sums, self.potential.shape).ravel()
+            if isinstance(sums, np.ndarray)
+            else sums
+        )
 
     @property
     def explicit(self) -> Any:
@@ -84,6 +86,12 @@ class Hamiltonian(HermitianOperator):
     def is_smooth(self) -> bool:
         """Whether the grid resolves the potential."""
         return is_smooth(self.potential)
+
+    @lazy
+    def _fused(self) -> Operator:
+        if not self._others:
+            return schroedinger(self.grid, self.inverse_mass, self.potential, self._drift)
+        return schroedinger(self.grid, *_summed([t for t in self.terms if not writes(t, "apply")]))
 
     @lazy
     def _preconditioner(self) -> Preconditioner:

@@ -80,7 +80,7 @@ class Model:
     def mean_beta(self) -> Array:
         """The k×k contact interaction, averaged over the box."""
         beta = summed_beta(self.quartic_terms)
-        return beta if self.components > 1 else np.full((1, 1), beta.sum() / beta.size)
+        return beta if self.components > 1 else np.array([[beta.sum() / beta.size]])
 
     def has_collapsed(self, x: Array) -> bool:
         """Whether attraction has drawn the cloud down to the spacing of the grid."""
