@@ -34,7 +34,7 @@ _KICK = 0.08
 _RELAXING_STEPS, _FEWER_STEPS = 12, 5
 """From each such point, on a small problem and on a large one."""
 _SETTLING_STEPS, _SETTLING_DISTANCE = 30, 1e-2
-"""A stationary point is so near to that of a good stand-in."""
+"""A good stand-in has a stationary point within so many steps, and this share of the radius."""
 _UNPINNED = 1e-6
 """The optimality that it must reach there. A larger slope would hide a lattice's soft saddles."""
 
@@ -46,7 +46,7 @@ def is_nearly_stationary(point: Point) -> bool:
 
 def lower_neighbour(problem: Problem, point: Point) -> Point | None:
     """A point that is lower than a stationary one, by more than its leftover slope explains."""
-    # A coarse grid has ripples of its own along a turn, so that is tried here.
+    # A coarse grid has ripples of its own along a turn, so a stand-in cannot speak for that.
     if (lower := _first_lower(point, turned_neighbours(point))) is not None:
         return lower
     return None if _is_minimum_on_stand_in(problem, point) else _first_lower(point, _rivals(point))

@@ -38,7 +38,10 @@ _POINTS_OF = {
 
 @register_solver("auto", yields_start=True, stacked=newton_on_stack)
 def auto(problem: Problem, x: Array) -> Steps:
-    """A method hands over once it needs too many steps for a digit. f never rises."""
+    """A method hands over once it needs too many steps for a digit.
+
+    Barzilai and Borwein's steps may raise f. Those are not shown, and so count as no iterations.
+    """
     point = problem.at(x)
     relay = _relay(point)
     yield Step(point, method=(shown := relay[0][0]))

@@ -23,6 +23,9 @@ _LONGEST = 0.5
 """In radii. So far away the model means nothing."""
 _BRISK = 0.03
 """A sweep that cuts the residual to this share leaves nothing that is worth remembering."""
+_TRAVELLING, _BLOCKS_ON_THE_WAY = 1e-2, 2
+"""After a slow sweep whose step is longer than this, in radii, the model is out of date so soon
+that the later blocks would only polish it."""
 _PARALLEL = 1 - 0.03**2
 """A gradient with this squared cosine to the first is not worth a preconditioner of its own."""
 _SPARE_DIGITS = 0.15
@@ -36,6 +39,8 @@ _LIFT = 1 + _DEPENDENT * _IDENTITY
 class Span:
     """The memory of a run's sweeps. `begin` starts one."""
 
+    u: Any
+    """The point at which the sweep began."""
     first_tau: Any
     """τ of the first block."""
     first_slope: Any
@@ -69,12 +74,16 @@ class Span:
         """Start a sweep at u, and return the weights of u itself.
 
         The inertia is the last block's direction, made conjugate to the rest of its sweep. With
-        it the sweeps go on where conjugate gradients would, and do not start afresh.
+        it the sweeps go on where conjugate gradients would, and do not start afresh. While u
+        still travels far it is the last step itself.
         """
         inertia, self._most_new = None, self._directions_needed(u)
         if self._inverse is not None and np.count_nonzero(u.residual > _BRISK * self._residual):
             last = self._inverse[..., -1, :]
-            inertia = u.tangent(self._sum(last / (last[..., -1:] + _TINY)))
+            if u.x.ndim == 1 and self.length > _TRAVELLING:
+                inertia, self._most_new = u.tangent(u.x - self.u.x), _BLOCKS_ON_THE_WAY
+            else:
+                inertia = u.tangent(self._sum(last / (last[..., -1:] + _TINY)))
         self.u, self.rows, self.radius, self._residual = u, 0, u.manifold.typical_norm, u.residual
         self._origin, self._pair = np.zeros(self.hessian.shape[:-1]), None
         self._inertia_image = None if inertia is None else self._add(inertia)
@@ -109,7 +118,7 @@ class Span:
 
     @property
     def is_enough(self) -> bool:
-        """Whether the directions so far should meet the run's tolerance."""
+        """Whether the directions so far should meet the run's tolerance, or are all that pays."""
         return self.rows - self._first >= self._most_new
 
     def proximal_step(self, g: Array) -> Array:

@@ -1,5 +1,6 @@
 """Each term against a sum written out here, a user's own terms, and terms that do not fit."""
 
+import dataclasses
 import pickle
 
 import numpy as np
@@ -285,3 +286,15 @@ def test_beta_as_a_function_and_as_one_triangle():
 )
 def test_the_message_tells_of_a_collapse(problem, collapses):
     assert ("collapsed onto the grid" in sp.minimize_sphere(problem, tol=1e-5).message) == collapses
+
+
+def test_a_term_may_be_a_frozen_dataclass():
+    @dataclasses.dataclass(frozen=True)
+    class Slope(bec.Term):
+        force: float
+
+        def apply(self, psi):
+            return self.force * self.grid.coordinates[0] * psi
+
+    problem = trap(1, 65, 0, 10, "sine", terms=[Slope(2.0)])
+    assert sp.minimize_sphere(problem).fun == pytest.approx(1 / 2 - 2, abs=1e-9)

@@ -108,3 +108,33 @@ def test_a_pair_that_lies_across_an_oval_trap_is_turned_along_it(stiffness, poin
     saddle = sp.minimize_sphere(problem, pair(1j), options={"escape": False})
     assert saddle.success and saddle.fun > along.fun + 1e-7
     assert sp.minimize_sphere(problem, saddle.x).fun == pytest.approx(along.fun, abs=1e-10)
+
+
+@pam_and_auto
+@pytest.mark.parametrize(
+    ("grid", "potential", "rotation"),
+    [
+        (bec.Grid([(-6, 6)] * 2, 33), lambda x, y: 1e9 * (x * x + y * y > 16), 0.1),
+        (bec.Grid([(-6, 6)] * 2, 33), lambda x, y: 1e6 * (x * x + y * y > 16), 0.5),
+        (bec.Grid([(-3, 3)] * 2, 33, "sine"), 0.0, 1.5),
+    ],
+)
+def test_hard_edges_do_not_slow_a_turning_cloud(grid, potential, rotation, method):
+    problem = bec.Condensate(grid, 50, potential, rotation=rotation)
+    result = sp.minimize_sphere(problem, problem.random_point(1), method=method)
+    assert result.success and result.nprec < 400
+
+
+@pytest.mark.parametrize(("length", "energy"), [(1e-6, 1e-31), (1e12, 1e-24), (1e-15, 1e40)])
+def test_units_change_nothing(length, energy):
+    plain = turning(32, 50, 0.6, half_side=6)
+    scaled = bec.Condensate(
+        bec.Grid([(-6 * length, 6 * length)] * 2, 32, "fourier"),
+        50 * energy * length**2,
+        lambda x, y: energy * (x * x + y * y) / (2 * length**2),
+        rotation=0.6 * energy,
+        mass=1 / (energy * length**2),
+    )
+    a, b = (sp.minimize_sphere(problem, plain.initial_point()) for problem in (plain, scaled))
+    assert b.success and b.fun / energy == pytest.approx(a.fun, rel=1e-9)
+    assert b.nprec < 1.5 * a.nprec

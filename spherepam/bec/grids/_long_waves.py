@@ -8,16 +8,17 @@ from spherepam.checks import Array
 
 
 class LongWaves:
-    """The series in cos kx + sin kx along each axis, up to a largest k², in single precision.
+    """The series in cos kx + sin kx along each axis, up to a `cutoff`, in single precision.
 
-    It has so few modes that products with matrices are quicker than fast transforms.
+    Slopes, and the `squares` of k, are in units of that wavenumber. The series has so few modes
+    that products with matrices are quicker than fast transforms.
     """
 
-    def __init__(self, grid: Grid, largest_square: float) -> None:
+    def __init__(self, grid: Grid, cutoff: float) -> None:
         self._values, self._slopes, self.squares = [], [], []
         for line in lines_of(grid):
-            k = line.waves[line.waves**2 <= largest_square]
-            angles, size = np.outer(k, line.nodes) + np.pi / 4, np.sqrt(2 / line.cells)
+            k = line.waves[abs(line.waves) <= cutoff] / cutoff
+            angles, size = np.outer(k, cutoff * line.nodes) + np.pi / 4, np.sqrt(2 / line.cells)
             self._values.append((size * np.sin(angles)).astype("f4"))
             self._slopes.append((size * k[:, None] * np.cos(angles)).astype("f4"))
             self.squares.append(line.spread(k**2))

@@ -13,9 +13,10 @@ import numpy as np
 
 from spherepam.bec.grids import Differences, cut, eigenvalues, filtered
 from spherepam.bec.model._band import Band
-from spherepam.bec.model._soft_modes import carried_waves, lattice_waves
+from spherepam.bec.model._carried_waves import carried_waves
+from spherepam.bec.model._lattice_waves import lattice_waves
 from spherepam.checks import Array
-from spherepam.linalg import Entries, Inverse, as_inverse
+from spherepam.linalg import Entries, Inverse, as_inverse, norm
 
 _WALL = 15.0
 """A rise of the potential by this factor, within a fraction of a wavelength, is a wall."""
@@ -53,12 +54,13 @@ class Preconditioner:
         inverse = self._by_multigrid(w, a) if self._has_walls(w, a) else self._by_transform(w, a)
         if not self.drift or x is None:
             return inverse
-        lattice = lattice_waves(self.grid, x.reshape(w.shape), self.drift, self.inverse_mass, a)
+        lattice = lattice_waves(self.grid, x.reshape(w.shape), self.drift, w, self.inverse_mass, a)
         carried = carried_waves(self.grid, self.drift, w, self.inverse_mass, a)
 
         def apply(v: Array) -> Array:
-            result, scaled = inverse(v), _divided(v, a, w.shape, "c8")
-            result += (lattice(scaled) + carried(scaled)).reshape(-1)
+            result, (fields, size) = inverse(v), _normalized(v, w.shape, "c8")
+            soft = (lattice(fields) + carried(fields)).reshape(-1)
+            result += np.multiply(soft, size / a, dtype=complex)
             return result
 
         return inverse.applying(apply)
@@ -88,15 +90,15 @@ class Preconditioner:
             energies, spinors = self.band
             kinetic = energies - energies.min()
             basis = spinors.astype(pair if spinors.dtype.kind == "c" else real)
-        symbol = 1 / (kinetic.astype(real) / a + 1)
+        symbol = 1 / ((kinetic / a).astype(real) + 1)
 
         def apply(v: Array) -> Array:
-            fields = _divided(v, a, w.shape, pair if v.dtype.kind == "c" else real)
+            fields, size = _normalized(v, w.shape, pair if v.dtype.kind == "c" else real)
             result = filtered(self.grid, s * fields, symbol, basis)
             result *= s
             fields *= local
             result += fields
-            return result.astype(v.dtype).reshape(-1)
+            return np.multiply(result, size / a, dtype=v.dtype).reshape(-1)
 
         return Inverse(apply)
 
@@ -117,6 +119,7 @@ class Preconditioner:
         return [min(int(_REACH / (h * wavenumber)), m // 4) for h, m in axes]
 
 
-def _divided(v: Array, a: float, shape: tuple[int, ...], dtype: str) -> Array:
-    """v/a as fields of another precision, in one pass over memory."""
-    return np.multiply(v.reshape(shape), 1 / a, out=np.empty(shape, dtype), casting="same_kind")
+def _normalized(v: Array, shape: tuple[int, ...], dtype: str) -> tuple[Array, float]:
+    """v as fields of norm 1, which fit single precision in any units; and its norm."""
+    size, fields = norm(v) or 1.0, np.empty(shape, dtype)
+    return np.multiply(v.reshape(shape), 1 / size, out=fields, casting="same_kind"), size

@@ -77,7 +77,7 @@ class Term:
     typical_size: float | None = None
     is_semidefinite: bool = False
 
-    _as_given: dict[str, object] | None = None
+    _unbound: Term | None = None
 
     def __init_subclass__(cls) -> None:
         if "name" not in vars(cls):

@@ -20,10 +20,9 @@ def bind(term: Term, grid: Grid, components: int) -> Term:
     """A copy of the term that is ready for this grid."""
     if not isinstance(term, Term):
         raise TypeError(f"terms must hold instances of bec.Term, but got {describe(term)}")
-    # It starts from what the term was given, and not from what that has prepared for another grid.
-    given = dict(vars(term)) if term._as_given is None else term._as_given
-    bound = copy(term) if hasattr(term, "__slots__") else object.__new__(type(term))
-    bound.__dict__ = {**given, "grid": grid, "components": components, "_as_given": given}
+    unbound = term._unbound or copy(term)
+    bound = copy(unbound)
+    vars(bound).update(grid=grid, components=components, _unbound=unbound)
     bound.prepare()
     # The package's own terms check their parameters, and its tests check the rest.
     if term.degree is None or not is_ours(term):

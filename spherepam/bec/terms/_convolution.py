@@ -47,7 +47,7 @@ class Convolution(Term):
     def prepare(self) -> None:
         if callable(self._kernel):
             # From here on its transform stands for the function, which may not pickle.
-            self._kernel, self._as_given = _transform(self._kernel, finest(self.grid)), None
+            self._kernel, self._unbound = _transform(self._kernel, finest(self.grid)), None
         self._periods = _periods(self.grid)
         *others, last = self._periods
         self._spectrum = self._kernel[np.ix_(*map(_signed, others), np.arange(last // 2 + 1))]
