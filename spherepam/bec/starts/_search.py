@@ -28,7 +28,7 @@ _LATTICES, _TANGLES = 28, 6
 """The most starts of each kind for a turning cloud."""
 _MANY = 10
 """A cloud with fewer vortices gets fewer starts, but always some with none, one and two."""
-_LATTICE_STEPS, _TANGLE_STEPS, _FINAL_STEPS = 25, 120, 40
+_LATTICE_STEPS, _TANGLE_STEPS, _FINAL_STEPS = 16, 80, 30
 """In a first round. A tangle may end lowest, but lags for so long that it races apart."""
 _BEST_LATTICES, _BEST_TANGLES = 4, 2
 """They go on to a finer grid, because a coarse one pins vortices and so blurs their order."""
