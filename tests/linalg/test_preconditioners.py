@@ -70,3 +70,15 @@ def test_a_factorization_comes_once_the_plain_iteration_has_cost_as_much(method)
     problem = sp.Problem(quadratic=U * np.geomspace(1, 1e6, 300) @ U.T)
     result = sp.minimize_sphere(problem, method=method, tol=1e-6)
     assert result.fun == pytest.approx(1) and result.nmatvec < 2000
+
+
+def test_a_matrix_that_the_quartic_outweighs_is_not_factored(monkeypatch):
+    monkeypatch.setattr(_factor, "_factor_dense", lambda *_: pytest.fail("It cannot pay."))
+    (problem,) = sp.collection.load("phase-retrieval/real-50").values()
+    assert sp.minimize_sphere(problem).success
+
+
+def test_an_antiferromagnet_gets_a_factorization_and_not_an_empty_multigrid():
+    (problem,) = sp.collection.load("spins/square-16").values()
+    runs = (sp.minimize_sphere(problem, problem.random_point(k), method="pcg") for k in range(3))
+    assert np.median([run.nit for run in runs]) < 40  # a diagonal needs about 90
