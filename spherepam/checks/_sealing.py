@@ -38,5 +38,4 @@ def seal(part: Any) -> None:
         for name, value in list(vars(part).items()):
             if isinstance(value, np.ndarray) and not name.startswith("_"):
                 vars(part)[name] = frozen(value)
-            elif isinstance(value, (tuple, Sealable)):
-                seal(value)
+            seal(value)

@@ -112,9 +112,8 @@ class Runner:
             stuck = judge.status == Status.STALLED and not isinstance(judge.reason, Finished)
             if not (escape and (converged or (stuck and is_nearly_stationary(judge.best)))):
                 return False
-            if (
-                lower := lower_neighbour(problem, judge.point if converged else judge.best)
-            ) is None:
+            reached = judge.point if converged else judge.best
+            if (lower := lower_neighbour(problem, reached)) is None:
                 return False
             if limit := judge.limit_reached():
                 judge.status, judge.reason = limit, "x is stationary, but not a minimum."

@@ -71,7 +71,11 @@ def _iterate(runner: Runner, now: Stack, records: list[Record]) -> Stack:
         if not going.all():
             ends[live[~going]], live = now[~going], live[going]
         try:
-            new = steps.send(going) if steps else next(steps := runner.solver.stacked(now[going]))
+            if steps is None:
+                steps = runner.solver.stacked(now[going])
+                new = next(steps)
+            else:
+                new = steps.send(going)
         except (StopIteration, NotFiniteError):
             now = now[going]
             break

@@ -125,7 +125,7 @@ class Sphere(Manifold):
             square = inner(normal, normal)
         projected = normal * (-inner(normal, v) / square)
         projected += v
-        return projected if self.orthogonal_to is None else self._in_subspace(projected)
+        return self._in_subspace(projected)
 
     def weingarten(self, x: Array, v: Array, normal: Array) -> Array:
         """The curvature's share of a Riemannian Hessian product: −(xᵀnormal / radius²)·Mv."""

@@ -79,10 +79,10 @@ class Span:
         """
         inertia, self._most_new = None, self._directions_needed(u)
         if self._inverse is not None and np.count_nonzero(u.residual > _BRISK * self._residual):
-            last = self._inverse[..., -1, :]
             if u.x.ndim == 1 and self.length > _TRAVELLING:
                 inertia, self._most_new = u.tangent(u.x - self.u.x), _BLOCKS_ON_THE_WAY
             else:
+                last = self._inverse[..., -1, :]
                 inertia = u.tangent(self._sum(last / (last[..., -1:] + _TINY)))
         self.u, self.rows, self.radius, self._residual = u, 0, u.manifold.typical_norm, u.residual
         self._origin, self._pair = np.zeros(self.hessian.shape[:-1]), None

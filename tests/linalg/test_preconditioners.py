@@ -81,4 +81,4 @@ def test_a_matrix_that_the_quartic_outweighs_is_not_factored(monkeypatch):
 def test_an_antiferromagnet_gets_a_factorization_and_not_an_empty_multigrid():
     (problem,) = sp.collection.load("spins/square-16").values()
     runs = (sp.minimize_sphere(problem, problem.random_point(k), method="pcg") for k in range(3))
-    assert np.median([run.nit for run in runs]) < 40  # a diagonal needs about 90
+    assert np.median([run.nit for run in runs]) < 40  # a diagonal needs about 75

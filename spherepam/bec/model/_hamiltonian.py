@@ -89,8 +89,6 @@ class Hamiltonian(HermitianOperator):
 
     @lazy
     def _fused(self) -> Operator:
-        if not self._others:
-            return schroedinger(self.grid, self.inverse_mass, self.potential, self._drift)
         return schroedinger(self.grid, *_summed([t for t in self.terms if not writes(t, "apply")]))
 
     @lazy

@@ -21,13 +21,9 @@ _THIN = 1e-3
 def quartic_of(terms: Sequence[Term]) -> SymmetricTensor:
     """The sum, in the simplest storage that holds it."""
     of_density = [term for term in terms if writes(term, "mean_field")]
-    first: SymmetricTensor
-    if terms[0].components > 1 or any(term.typical_size for term in of_density):
-        first = DensityTensor(Interaction(of_density))
-    else:
-        grid, beta = terms[0].grid, summed_beta(of_density)
-        values = beta.item() if beta.size == 1 else np.broadcast_to(beta, (1, *grid.shape)).ravel()
-        first = diagonal_quartic(values / (2 * grid.cell_volume), math.prod(grid.shape))
+    W = Interaction(of_density)
+    local = W.components == 1 and not W.rest
+    first = diagonal_quartic(W.diagonal(), W.n) if local else DensityTensor(W)
     others = [TermTensor(term) for term in terms if not writes(term, "mean_field")]
     return reduce(add, others, first)
 
@@ -70,7 +66,7 @@ def summed_beta(terms: Sequence[Term]) -> Array:
     """The terms' shares of β: a matrix, or for one component perhaps a field."""
     shares = [term.beta_share for term in terms if term.beta_share is not None]
     # Beside a field, a 1×1 matrix is a number.
-    return reduce(add, (s.squeeze() if s.size == 1 else s for s in map(np.asarray, shares)))
+    return reduce(add, (np.squeeze(s) if np.size(s) == 1 else s for s in shares))
 
 
 class TermTensor(SymmetricTensor):
