@@ -202,8 +202,8 @@ class Condensate(Problem):
         return refined_start(self._model, self, solve, tol)
 
     def stand_in(self, x: Array) -> tuple[Problem, Array] | None:
-        """The same condensate on a coarse grid, if one resolves the state."""
-        return stand_in(self._model, x) if self.manifold is self._model.manifold else None
+        """The same condensate in a smaller box or on a coarser grid, if one holds the state."""
+        return stand_in(self._model, self, x) if self.manifold is self._model.manifold else None
 
     def remark(self, x: Array) -> str:
         """That the cloud has collapsed, if so."""

@@ -35,8 +35,8 @@ _RELAXING_STEPS, _FEWER_STEPS = 12, 5
 """From each such point, on a small problem and on a large one."""
 _SETTLING_STEPS, _SETTLING_DISTANCE = 30, 1e-2
 """A good stand-in has a stationary point within so many steps, and this share of the radius."""
-_UNPINNED = 1e-6
-"""The optimality that it must reach there. A larger slope would hide a lattice's soft saddles."""
+_SETTLED, _UNPINNED = 1e-7, 1e-6
+"""The optimality that is sought there, and the worst that serves: more would hide soft saddles."""
 
 
 def is_nearly_stationary(point: Point) -> bool:
@@ -100,7 +100,7 @@ def _is_minimum_on_stand_in(problem: Problem, point: Point) -> bool:
         for settled in islice(pcg_points(trail[0]), _SETTLING_STEPS):
             trail.append(settled)
             is_slow = len(trail) > 3 and settled.residual > trail[-4].residual / 2
-            if settled.optimality <= point.optimality or is_slow:
+            if settled.optimality <= max(point.optimality, _SETTLED) or is_slow:
                 break
         settled = min(trail, key=lambda step: step.residual)
         # From a saddle the steps may have slid away by themselves.

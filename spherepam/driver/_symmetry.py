@@ -62,7 +62,7 @@ def turned_neighbours(point: Point) -> Iterator[Point]:
 def across(directions: list[Array], v: Array) -> Array:
     """v without its parts along orthogonal unit vectors."""
     for along in directions:
-        v = v - inner(along, v) * along
+        v = -inner(along, v) * along + v
     return v
 
 

@@ -17,6 +17,9 @@ EPS = float(np.finfo(float).eps)
 
 _LARGEST_RECYCLED = 2**25 - 2**16
 """In bytes: just under the size above which glibc always maps an array afresh."""
+_UNSHARED = 10_000
+"""OpenBLAS shares a longer product among the cores. Up to twice the length that costs more than it
+saves, as the vectors must then be fetched back from another core's cache."""
 
 T = TypeVar("T")
 
@@ -34,6 +37,8 @@ def finite(number: float) -> float:
 
 def inner(a: Array, b: Array) -> float:
     """The real inner product Re(aᴴb) of two vectors."""
+    if _UNSHARED < len(a) <= 2 * _UNSHARED:
+        return inner(a[:_UNSHARED], b[:_UNSHARED]) + inner(a[_UNSHARED:], b[_UNSHARED:])
     return float(np.vdot(a, b).real if a.dtype.kind == "c" else a.dot(b).real)
 
 

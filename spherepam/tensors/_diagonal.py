@@ -87,7 +87,10 @@ class DiagonalTensor(SymmetricTensor):
             return density_in_plane(self._weighted, x, d)
         # One weight scales the sums, which spares two passes over memory.
         if x.dtype.kind == "c":
-            return [weight * total for total in density_in_plane(lambda density: density, x, d)]
+            product, squares = x.conj() * d, overlap(d, d).copy()
+            mixed = product.real.copy()
+            middle = (inner(product, product) + 2 * inner(mixed, mixed)) / 3
+            return [weight * s for s in (middle, inner(mixed, squares), inner(squares, squares))]
         mixed, squares = x * d, d * d
         pairs = (mixed, mixed), (mixed, squares), (squares, squares)
         return [weight * inner(*pair) for pair in pairs]

@@ -1,5 +1,6 @@
 """Grids as products of axes, their transforms, and fields carried from one grid to another."""
 
+from spherepam.bec.grids._axes import Axis
 from spherepam.bec.grids._carry import is_smooth
 from spherepam.bec.grids._differences import Differences
 from spherepam.bec.grids._fields import Field, Fields, as_field, as_fields, evaluated, harmonic
@@ -14,7 +15,15 @@ from spherepam.bec.grids._grid import (
     resampled,
 )
 from spherepam.bec.grids._long_waves import LongWaves
-from spherepam.bec.grids._operators import eigenvalues, filtered, schroedinger, tails, turned
+from spherepam.bec.grids._operators import (
+    bandwidth,
+    eigenvalues,
+    filtered,
+    schroedinger,
+    tails,
+    turned,
+)
 from spherepam.bec.grids._transforms import along, cut, fourier_multiply, threads
+from spherepam.bec.grids._window import Window, profiles
 
 __all__ = ["Grid", "harmonic"]

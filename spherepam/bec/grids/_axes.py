@@ -21,7 +21,7 @@ from spherepam.bec.grids._transforms import (
     threads,
 )
 from spherepam.checks import Array, frozen
-from spherepam.linalg import lazy
+from spherepam.linalg import Entries, lazy
 
 
 class Axis(ABC):
@@ -57,6 +57,11 @@ class Axis(ABC):
         """p·fields. Between walls, the wall's zero closes the period."""
         return fourier_multiply(fields, self.momenta, self.place)
 
+    def slope(self, values: Entries) -> Entries:
+        """That of a coefficient, by differences. It need not be periodic, or vanish at a wall."""
+        varies = np.ndim(values) >= -self.place and np.shape(values)[self.place] > 1
+        return np.gradient(values, self.spacing, axis=self.place) if varies else 0.0
+
     def spread(self, values: Array) -> Array:
         """One value for each point or mode, shaped to broadcast against fields."""
         return values.reshape((-1,) + (1,) * (-1 - self.place))
@@ -89,6 +94,12 @@ class Axis(ABC):
     def coarser(self, size: int) -> Axis:
         """The same operators on the lowest modes."""
         return (Fourier if self.periodic else Sine)(self.ends, size, self.place, self.step)
+
+    def part(self, span: slice) -> Axis:
+        """The same scheme on some of the points."""
+        nodes = self.nodes[span]
+        low = nodes[0] - (0 if self.periodic else self.spacing)
+        return type(self)((low, nodes[-1] + self.spacing), len(nodes), self.place, self.step)
 
 
 class Sine(Axis):

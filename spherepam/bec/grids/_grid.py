@@ -175,6 +175,14 @@ def coarser(grid: Grid, shape: Sequence[int]) -> Grid:
     return coarse
 
 
+def part_of(grid: Grid, spans: Sequence[slice]) -> Grid:
+    """A smaller box with the same points and operators. It is a grid in its own right."""
+    part = copy(grid)
+    part._finer = None
+    part._lay_out([line.part(span) for line, span in zip(grid._lines, spans, strict=True)])
+    return part
+
+
 def finest(grid: Grid) -> Grid:
     """The grid that a coarse one stands in for, or else the grid itself."""
     return grid._finer or grid
@@ -186,7 +194,7 @@ def carried(values: Array, grid: Grid) -> Array:
         return values
     carry = interpolated if is_smooth(values) else averaged
     for old, new in zip(grid._finer._lines, grid._lines, strict=True):
-        values = values if old.size == new.size else carry(values, old, new)
+        values = values if values.shape[old.place] in (1, new.size) else carry(values, old, new)
     return np.ascontiguousarray(values)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial, reduce
 from operator import iadd
 
@@ -13,6 +13,7 @@ import scipy.fft
 from spherepam.bec.grids._axes import Axis, Difference
 from spherepam.bec.grids._grid import Grid, lines_of
 from spherepam.bec.grids._transforms import by_parts, cut, fourier_multiply, sine_transform, threads
+from spherepam.bec.grids._window import profiles
 from spherepam.checks import Array
 from spherepam.linalg import Entries, Operator
 
@@ -77,27 +78,43 @@ def filtered(grid: Grid, fields: Array, symbol: Array, basis: Array | None = Non
 def turned(grid: Grid, x: Array, angle: float) -> Array:
     """Flat fields, turned about the z axis by three exact shears. They must vanish at the ends."""
     fields, lines = x.reshape(-1, *grid.shape), lines_of(grid)
-    shears = [
-        np.exp(1j * slope * lines[axis].waves * grid.coordinates[1 - axis])
-        for axis, slope in enumerate([math.tan(angle / 2), -math.sin(angle)])
-    ]
+    first, second = lines[:2]
+    shears = _shear(first, second, math.tan(angle / 2)), _shear(second, first, -math.sin(angle))
     for axis in 0, 1, 0:
         fields = fourier_multiply(fields, shears[axis], lines[axis].place)
     return fields.reshape(-1)
 
 
+def _shear(line: Axis, other: Axis, slope: float) -> Array:
+    """exp(i·slope·k·y), for the waves k of one axis and the points y of another, as powers."""
+    rates = 1j * slope * line.waves
+    steps = np.exp(rates * other.spacing) * other.spread(np.ones(other.size))
+    return np.exp(rates * (other.nodes[0] - other.spacing)) * steps.cumprod(other.place)
+
+
 def tails(grid: Grid, fields: Array, share: float) -> list[float]:
     """For each axis, the part of the squared norm that the highest `share` of modes holds."""
+    return [float(power[k > max(1 - share, k.min())].sum()) for k, power in _spectra(grid, fields)]
+
+
+def bandwidth(grid: Grid, fields: Array, lost: float) -> float:
+    """The share of modes beyond which no axis has more than `lost` of the squared norm."""
+    widths = []
+    for k, power in _spectra(grid, fields):
+        downwards = np.argsort(-k)
+        widths.append(k[downwards][np.cumsum(power[downwards]) > lost][0])
+    return float(max(widths))
+
+
+def _spectra(grid: Grid, fields: Array) -> Iterator[tuple[Array, Array]]:
+    """For each axis, |k| over its largest value, and each mode's part of the squared norm."""
     lines = lines_of(grid)
     modes = _sine_transforms(lines, fields)
     if periodic := [line.place for line in lines if line.periodic]:
         modes = scipy.fft.fftn(modes, axes=periodic, workers=threads(modes))
-    power, parts = np.abs(modes) ** 2, []
-    for axis, line in enumerate(lines, start=1):
+    for line, power in zip(lines, profiles(np.abs(modes) ** 2, np.add), strict=True):
         k = np.abs(line.wavenumbers())
-        by_mode = power.sum(axis=tuple(a for a in range(power.ndim) if a != axis))
-        parts.append(float(by_mode[k > max((1 - share) * k.max(), k.min())].sum() / by_mode.sum()))
-    return parts
+        yield k / (k.max() or 1.0), power / power.sum()
 
 
 def _sine_transforms(lines: Sequence[Axis], fields: Array) -> Array:

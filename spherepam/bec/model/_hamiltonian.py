@@ -11,6 +11,7 @@ from scipy.linalg.blas import dsbmv
 
 from spherepam.bec.grids import Differences, eigenvalues, is_smooth, lines_of, schroedinger, turned
 from spherepam.bec.model._band import Band, band_of
+from spherepam.bec.model._flow_preconditioner import FlowPreconditioner
 from spherepam.bec.model._preconditioner import Preconditioner
 from spherepam.bec.terms import Term, writes
 from spherepam.checks import Array
@@ -29,13 +30,13 @@ class Hamiltonian(HermitianOperator):
     def __init__(self, terms: Sequence[Term]) -> None:
         self.grid, self.terms = terms[0].grid, terms
         self._others = [term for term in terms if writes(term, "apply")]
-        self.inverse_mass, self.potential, self._drift = _summed(terms)
-        is_complex = bool(self._drift) or any(term.makes_complex for term in self._others)
+        self.inverse_mass, self.potential, self.drift = _summed(terms)
+        is_complex = bool(self.drift) or any(term.makes_complex for term in self._others)
         super().__init__(self.potential.size, is_complex)
         if any(term.rotation_share for term in terms):
             self.turned = partial(turned, self.grid)
         lines = lines_of(self.grid)
-        is_plain = not (self._drift or self._others)
+        is_plain = not (self.drift or self._others)
         self._is_stencil = is_plain and all(line.is_stencil for line in lines)
         self.has_no_positive_coupling = self._is_stencil
         self._mean_kinetic = self.inverse_mass * sum(line.mean_eigenvalue for line in lines)
@@ -93,9 +94,8 @@ class Hamiltonian(HermitianOperator):
 
     @lazy
     def _preconditioner(self) -> Preconditioner:
-        return Preconditioner(
-            self._differences, self._mean_kinetic, self._drift, self._band, self.is_smooth
-        )
+        parts = self._differences, self._mean_kinetic, self._band, self.is_smooth
+        return FlowPreconditioner(self.drift, *parts) if self.drift else Preconditioner(*parts)
 
     def _band_on_basis(self) -> Band | None:
         """Between walls the basis has standing waves, whose mean momentum is zero."""

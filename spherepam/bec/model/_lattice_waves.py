@@ -49,7 +49,8 @@ def lattice_waves(
     fields, lines, unit = fields.astype("c8"), lines_of(grid), inverse_mass / (2 * shift)
     density = overlap(fields, fields).copy()
     flows = [drift.get(axis, 0.0) / inverse_mass for axis in range(min(len(lines), 2))]
-    b = _mean(_curl(grid, flows), density)
+    curl = lines[0].slope(flows[1]) - lines[1].slope(flows[0]) if len(lines) > 1 else 0.0
+    b = _mean(curl, density)
     cutoff = math.sqrt(max(_STIFFNESS / np.min(unit), _SHORTEST_SHEAR * abs(b).max()))
     # From here on, wavenumbers are in units of the cutoff.
     waves, b, unit = LongWaves(grid, cutoff), b / cutoff**2, unit * cutoff**2
@@ -100,19 +101,6 @@ def _sandwich(waves: LongWaves, turn: Array, moves: list[Array], *symbols: Entri
         return change
 
     return apply
-
-
-def _curl(grid: Grid, flows: list[Entries]) -> Entries:
-    """Its z component."""
-    if len(flows) < 2:
-        return 0.0
-    return _slope(grid, flows[1], 0) - _slope(grid, flows[0], 1)
-
-
-def _slope(grid: Grid, values: Entries, axis: int) -> Entries:
-    line = lines_of(grid)[axis]
-    varies = np.ndim(values) >= -line.place and np.shape(values)[line.place] > 1
-    return np.gradient(values, line.spacing, axis=line.place) if varies else 0.0
 
 
 def _variance(grid: Grid, density: Array) -> float:

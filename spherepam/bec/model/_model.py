@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from spherepam.bec.grids import Grid, tails
+from spherepam.bec.grids import Grid, Window, tails
 from spherepam.bec.model._hamiltonian import Hamiltonian
 from spherepam.bec.model._interaction import quartic_of, summed_beta
 from spherepam.bec.model._magnetization import FixedMagnetization
-from spherepam.bec.terms import Term, bind, writes
+from spherepam.bec.terms import Contact, Shares, Term, bind, writes
 from spherepam.checks import Array
 from spherepam.linalg import lazy
 from spherepam.manifolds import ComplexSphere, Manifold, Sphere, SphereProduct
@@ -48,6 +48,26 @@ class Model:
     def on(self, grid: Grid, real: bool = False) -> Model:
         """The same physics on a coarser grid, and if `real` for real fields only."""
         return Model(grid, self.components, self.terms, self.populations, self.magnetization, real)
+
+    def within(self, window: Window) -> Model:
+        """The same physics in a part of the box, if it `is_local`.
+
+        It is cut from the shares, as a user's term may well depend on the size of its box.
+        """
+        B, beta = self.quadratic, summed_beta(self.quartic_terms)
+        drift = {axis: window(np.array(v, ndmin=len(self.shape))) for axis, v in B.drift.items()}
+        shares = Shares(B.inverse_mass, window(B.potential), drift)
+        shares.rotation_share, shares.makes_complex = self.rotation, self.manifold.dtype is complex
+        varies = self.components == 1 and beta.size > 1
+        contact = Contact(window(beta) if varies else np.atleast_2d(beta), varies)
+        conserved = self.populations, self.magnetization
+        return Model(window.grid, self.components, [shares, contact], *conserved)
+
+    @property
+    def is_local(self) -> bool:
+        """Whether every term is no more than its shares."""
+        own = (term for term in self.terms if writes(term, "apply") or writes(term, "mean_field"))
+        return all(term.typical_size == 0 for term in own)
 
     @lazy
     def may_attract(self) -> bool:

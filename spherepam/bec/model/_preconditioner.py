@@ -6,15 +6,12 @@ By transform where w changes slowly, and by multigrid where it has walls. The sh
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from spherepam.bec.grids import Differences, cut, eigenvalues, filtered
 from spherepam.bec.model._band import Band
-from spherepam.bec.model._carried_waves import carried_waves
-from spherepam.bec.model._lattice_waves import lattice_waves
 from spherepam.checks import Array
 from spherepam.linalg import Entries, Inverse, as_inverse, norm
 
@@ -32,17 +29,11 @@ class Preconditioner:
     """What the inverses of one `Hamiltonian` share. The potential is that of `differences`."""
 
     def __init__(
-        self,
-        differences: Differences,
-        mean_kinetic: Entries,
-        drift: Mapping[int, Array],
-        band: Band | None,
-        is_smooth: bool,
+        self, differences: Differences, mean_kinetic: Entries, band: Band | None, is_smooth: bool
     ) -> None:
         self.differences, self.grid = differences, differences.grid
         self.inverse_mass, self.potential = differences.inverse_mass, differences.potential
-        self.mean_kinetic, self.drift, self.band = mean_kinetic, drift, band
-        self.is_smooth = is_smooth
+        self.mean_kinetic, self.band, self.is_smooth = mean_kinetic, band, is_smooth
         steps = (np.diff(self.potential, axis=axis) for axis in range(1, self.potential.ndim))
         self.steepest_steps = [max(step.max(initial=0), -step.min(initial=0)) for step in steps]
 
@@ -51,19 +42,10 @@ class Preconditioner:
         w = self.potential + np.reshape(added, self.potential.shape if np.ndim(added) else ())
         np.maximum(w, 0, out=w)
         w += a
-        inverse = self._by_multigrid(w, a) if self._has_walls(w, a) else self._by_transform(w, a)
-        if not self.drift or x is None:
-            return inverse
-        lattice = lattice_waves(self.grid, x.reshape(w.shape), self.drift, w, self.inverse_mass, a)
-        carried = carried_waves(self.grid, self.drift, w, self.inverse_mass, a)
+        return self._inverse(w, a, x)
 
-        def apply(v: Array) -> Array:
-            result, (fields, size) = inverse(v), _normalized(v, w.shape, "c8")
-            soft = (lattice(fields) + carried(fields)).reshape(-1)
-            result += np.multiply(soft, size / a, dtype=complex)
-            return result
-
-        return inverse.applying(apply)
+    def _inverse(self, w: Array, a: float, x: Array | None) -> Inverse:
+        return self._by_multigrid(w, a) if self._has_walls(w, a) else self._by_transform(w, a)
 
     def _by_multigrid(self, w: Array, a: float) -> Inverse:
         # Differences are within a factor of 2.5 of the spectral operators, so they serve those too.
@@ -93,7 +75,8 @@ class Preconditioner:
         symbol = 1 / ((kinetic / a).astype(real) + 1)
 
         def apply(v: Array) -> Array:
-            fields, size = _normalized(v, w.shape, pair if v.dtype.kind == "c" else real)
+            size = norm(v) or 1.0
+            fields = in_units(v.reshape(w.shape), size, pair if v.dtype.kind == "c" else real)
             result = filtered(self.grid, s * fields, symbol, basis)
             result *= s
             fields *= local
@@ -119,7 +102,6 @@ class Preconditioner:
         return [min(int(_REACH / (h * wavenumber)), m // 4) for h, m in axes]
 
 
-def _normalized(v: Array, shape: tuple[int, ...], dtype: str) -> tuple[Array, float]:
-    """v as fields of norm 1, which fit single precision in any units; and its norm."""
-    size, fields = norm(v) or 1.0, np.empty(shape, dtype)
-    return np.multiply(v.reshape(shape), 1 / size, out=fields, casting="same_kind"), size
+def in_units(fields: Array, size: float, dtype: str) -> Array:
+    """Once divided by their norm, fields fit single precision in any units."""
+    return np.multiply(fields, 1 / size, out=np.empty(fields.shape, dtype), casting="same_kind")

@@ -18,8 +18,6 @@ from spherepam.bec.starts._cloud import swollen_cloud
 from spherepam.bec.starts._spinor_starts import largest_phase_step
 from spherepam.bec.starts._vortex_starts import fastest_flow
 from spherepam.checks import Array
-from spherepam.linalg import norm
-from spherepam.problem import Problem
 
 GROWTH = 1.5
 """From one rung to the next, along each axis."""
@@ -31,11 +29,6 @@ _RESOLVED = 1.2
 """The most that the spacing may be, over the length on which a state varies."""
 _CORE = 1.2
 """A vortex's core adds this multiple of the inverse healing length to the flow's wavenumber."""
-_TOP_STAND_IN = 0.5
-"""As a fraction of the fine grid. A larger stand-in would save too little."""
-_LOST, _LOST_OF_VORTICES = 1e-8, 1e-12
-"""Of the norm. A grid that loses less of a state has its soft directions too. A lattice's are so
-soft that the grid must hardly pin them."""
 
 
 def suits_ladder(model: Model) -> bool:
@@ -83,22 +76,6 @@ def resolving_rungs(model: Model, top: float, growth: float) -> Iterator[tuple[f
         rung = rung_at(model, fraction)
         if rung and holds_structure(rung):
             yield fraction, rung
-
-
-def stand_in(model: Model, x: Array) -> tuple[Problem, Array] | None:
-    """The coarsest grid that resolves the potential and the state, and the state on it."""
-    if model.may_attract or model.may_have_rotons:
-        return None
-    if not (suits_ladder(model) and model.quadratic.is_smooth):
-        return None
-    fields, allowed = x.reshape(model.shape), _LOST_OF_VORTICES if model.rotation else _LOST
-    for fraction in fractions(model, _TOP_STAND_IN):
-        coarse = resampled(fields, model.grid, _grid_at(model, fraction))
-        if abs(norm(coarse.ravel()) / norm(x) - 1) < allowed:
-            rung = rung_at(model, fraction)
-            if rung and rung.quadratic.is_smooth and holds_structure(rung):
-                return rung.problem(), rung.point(coarse)
-    return None
 
 
 def as_start(model: Model, fields: Array, grid: Grid) -> Array:

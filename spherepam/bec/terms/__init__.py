@@ -9,6 +9,7 @@ from spherepam.bec.terms._dipolar import Dipolar
 from spherepam.bec.terms._kinetic import Kinetic
 from spherepam.bec.terms._potential import Potential
 from spherepam.bec.terms._rotation import Rotation
+from spherepam.bec.terms._shares import Shares
 from spherepam.bec.terms._singlet_pairing import SingletPairing
 from spherepam.bec.terms._spin_exchange import SpinExchange, spin_projections
 from spherepam.bec.terms._spin_orbit import SpinOrbit

@@ -1,0 +1,58 @@
+"""A smaller model with all the soft directions of a state: less of the box, and fewer points."""
+
+import numpy as np
+
+from spherepam.bec.grids import Window, bandwidth, profiles, resampled
+from spherepam.bec.model import Model, flow_energy
+from spherepam.bec.starts._rungs import GROWTH, fractions, holds_structure, rung_at, suits_ladder
+from spherepam.checks import Array
+from spherepam.linalg import overlap
+from spherepam.problem import Problem
+
+_LARGEST = 0.5
+"""As a share of the unknowns. A larger stand-in would save too little."""
+_TOP = 0.8
+"""The finest rung that is tried, as a fraction of the points along each axis."""
+_LOST, _LOST_OF_VORTICES = 1e-8, 1e-11
+"""Of the norm. A grid that loses less of a state has its soft directions too. A lattice's are so
+soft that the grid must hardly pin them."""
+_OUTSIDE, _OCCUPIED = 1e-8, 1e-4
+"""Of the fullest slice's mass: the most that a slice outside a window holds, and the least that one
+holds where a wave could rest. Such a wave then has at most their ratio left at the edge."""
+
+
+def stand_in(model: Model, problem: Problem, x: Array) -> tuple[Problem, Array] | None:
+    """The smallest model that resolves the potential and the state, and the state on it."""
+    if not suits_ladder(model):
+        return None
+    small, fields = model, x.reshape(model.shape)
+    needed = bandwidth(model.grid, fields, _LOST_OF_VORTICES if model.rotation else _LOST)
+    if model.is_local and model.magnetization is None:
+        window = _window(model, fields, float(np.max(problem.at(x).multiplier)))
+        small, fields = model.within(window), window(fields)
+    if rung := _coarsest(small, needed):
+        small, fields = rung, resampled(fields, small.grid, rung.grid)
+    return (small.problem(), small.point(fields)) if fields.size <= _LARGEST * x.size else None
+
+
+def _window(model: Model, fields: Array, level: float) -> Window:
+    """The state's part of the box, unless particles could fall into an empty well elsewhere."""
+    B, wanted = model.quadratic, []
+    floors = profiles(B.potential - flow_energy(B.drift, B.inverse_mass), np.minimum)
+    for floor, mass in zip(floors, profiles(overlap(fields, fields), np.add), strict=True):
+        has_empty_well = ((floor < level) & (mass < _OCCUPIED * mass.max())).any()
+        wanted.append(has_empty_well | (mass > _OUTSIDE * mass.max()))
+    return Window(model.grid, wanted)
+
+
+def _coarsest(model: Model, needed: float) -> Model | None:
+    """The first rung that serves, from that fraction of the points on."""
+    if model.may_attract or model.may_have_rotons or not model.quadratic.is_smooth:
+        return None
+    fraction = max(needed, fractions(model, 1.0)[0])
+    while fraction <= _TOP:
+        rung = rung_at(model, fraction)
+        if rung and rung.quadratic.is_smooth and holds_structure(rung):
+            return rung
+        fraction *= GROWTH
+    return None
