@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from spherepam.checks import Array
-from spherepam.driver._escape import are_clear_minima
+from spherepam.driver._neighbours import are_clear_minima
 from spherepam.driver._record import Outcome, Record
 from spherepam.driver._run import Runner
 from spherepam.linalg import NotFiniteError

@@ -14,6 +14,9 @@ from scipy.sparse.linalg import LinearOperator
 from spherepam.checks import Array, require_memory
 from spherepam.linalg._vectors import Entries, Operator, axis, lazy, least
 
+CHEAP_REACH, COSTLY_REACH = 0.1, 0.5
+"""In radii: a new inverse repays an iteration's cost after the first, and many after the second."""
+
 
 @dataclass(frozen=True)
 class Inverse:
@@ -25,15 +28,16 @@ class Inverse:
         It takes a vector, which it must not modify, and returns a new one.
     exact : bool
         Whether it is a factorization that used ``least_shift``.
-    cheap : bool
-        Whether building it costs little more than an iteration.
+    reach : float
+        How many radii x may move before it is built again. The default suits one that costs
+        little more to build than an iteration does.
     lifetime : float
         The number of applications after which a better one would be built, if asked for.
     """
 
     apply: Operator
     exact: bool = False
-    cheap: bool = True
+    reach: float = CHEAP_REACH
     lifetime: float = math.inf
 
     def __call__(self, v: Array) -> Array:
@@ -41,7 +45,7 @@ class Inverse:
 
     def applying(self, function: Operator) -> Inverse:
         """An inverse that is rebuilt as this one is."""
-        return Inverse(function, self.exact, self.cheap, self.lifetime)
+        return Inverse(function, self.exact, self.reach, self.lifetime)
 
 
 class HermitianOperator(LinearOperator):  # type: ignore[misc]

@@ -18,6 +18,8 @@ _STIFFEST = 200.0
 """Up to this ratio of K to the shift, the carried waves and a diagonal cover all wavelengths."""
 _ALONE, _ADDED = 1.5, 0.5
 """Their weight then, which makes up for the oblique waves that they underrate; and otherwise."""
+_REACH = 0.06
+"""In radii. The lattice's term goes stale sooner than others, as the cores move."""
 
 
 class FlowPreconditioner(Preconditioner):
@@ -35,7 +37,8 @@ class FlowPreconditioner(Preconditioner):
         cloud = Window(self.grid, profiles(amplitude > _FRINGE * amplitude.max(), np.logical_or))
         drift = {axis: cloud(velocity) for axis, velocity in self.drift.items()}
         lattice = lattice_waves(cloud.grid, cloud(psi), drift, cloud(w), self.inverse_mass, a)
-        still = super()._inverse(w, a, x) if self._needs_still(cloud, w, a) else None
+        has_walls = self._has_walls(w, a)
+        still = super()._inverse(w, a, x) if has_walls or self._needs_still(cloud, a) else None
         carried = self.carried.inverse(w, a, _ALONE if still is None else _ADDED)
         local = (a / (w + 3 * self.mean_kinetic)).astype("f4")
 
@@ -50,10 +53,10 @@ class FlowPreconditioner(Preconditioner):
             result = np.multiply(total, size / a, dtype=complex).reshape(-1)
             return result if still is None else result + still(v)
 
-        return Inverse(apply) if still is None else still.applying(apply)
+        return still.applying(apply) if still and has_walls else Inverse(apply, reach=_REACH)
 
-    def _needs_still(self, cloud: Window, w: Array, a: float) -> bool:
+    def _needs_still(self, cloud: Window, a: float) -> bool:
         """The carried waves know nothing of edges or of bands, and little of very short waves."""
         fills_axis = np.equal(cloud.grid.shape, self.grid.shape).any()
         is_fine = np.max(self.mean_kinetic) > _STIFFEST * a
-        return bool(fills_axis or is_fine) or self.band is not None or self._has_walls(w, a)
+        return bool(fills_axis or is_fine) or self.band is not None
