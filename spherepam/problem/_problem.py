@@ -236,7 +236,7 @@ class Problem:
         return self.initial_point()
 
     def stand_in(self, x: Array) -> tuple[Problem, Array] | None:
-        """A far smaller problem that has every soft direction of this one at x, and x on it.
+        """A smaller problem that has every soft direction of this one at x, and x on it.
 
         The look for a lower neighbour tries that first. By default there is none.
         """

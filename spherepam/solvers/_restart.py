@@ -1,11 +1,14 @@
 """When a method of conjugate directions should forget them."""
 
+from spherepam.linalg import norm
 from spherepam.problem import Point
 
 _OLD = 15
 """Directions. A run that ends sooner has nothing to gain."""
 _FAR, _QUADRATIC = 1e-6, 1e-8
 """Falls of f, relative to its size: over which its Hessian changes, and over which it does not."""
+_ANCIENT, _CREPT = 70, 1e-2
+"""So many directions are forgotten too if x has moved this many radii, as along a soft valley."""
 
 
 class Restart:
@@ -16,14 +19,16 @@ class Restart:
 
     def __init__(self, start: Point) -> None:
         self._first = self._last = start.varying
-        self._age = 0
+        self._origin, self._age = start.x, 0
 
     def is_due(self, point: Point, directions: int = 1) -> bool:
         """Call it with each iterate, and the number of directions that led there."""
-        value, size = point.varying, point.reference * point.scale.radius
-        has_arrived = self._last - value < _QUADRATIC * size and self._first - value > _FAR * size
-        self._last, self._age = value, self._age + directions
-        if self._age < _OLD or not has_arrived:
+        value, radius = point.varying, point.scale.radius
+        size, fall, self._last = point.reference * radius, self._last - value, value
+        self._age += directions
+        if self._age < _OLD or fall >= _QUADRATIC * size:
             return False
-        self._first, self._age = value, 0
-        return True
+        has_crept = self._age >= _ANCIENT and norm(point.x - self._origin) > _CREPT * radius
+        if has_crept or self._first - value > _FAR * size:
+            self._first, self._origin, self._age = value, point.x, 0
+        return self._age == 0

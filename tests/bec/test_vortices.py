@@ -55,6 +55,12 @@ def test_a_lattice_has_no_long_tail(points, scheme, method):
     assert np.diff(result.history.fun).max() < 1e-12
 
 
+def test_a_lattice_that_creeps_along_a_soft_valley_has_no_long_tail():
+    problem = turning(96, 323.575, 0.61368, half_side=8.6, potential=bec.harmonic(1, 1.1))
+    result = sp.minimize_sphere(problem, problem.initial_point(), method="pcg")
+    assert result.success and result.nprec < 800
+
+
 def test_a_plain_problem_with_the_same_operator_turns_its_lattice_too():
     own = turning(64, 500, 0.5, half_side=10)
     plain = sp.Problem(quartic=own.quartic, quadratic=own.quadratic, manifold=own.manifold)
@@ -73,9 +79,16 @@ def test_turning_is_exact(scheme):
     assert np.allclose(turned, problem.point(wave(0.4)), rtol=0, atol=1e-10)
 
 
-@pytest.mark.parametrize("dim", [2, 3])
-def test_the_preconditioner_of_a_fast_flow_is_symmetric_and_definite(dim):
-    grid = bec.Grid([(-6, 6)] * dim, 12 if dim == 2 else 6, ["fourier", "sine", "fd"][:dim])
+@pytest.mark.parametrize(
+    ("points", "half_side", "scheme"),
+    [
+        (12, 6, ["fourier", "sine"]),
+        (6, 6, ["fourier", "sine", "fd"]),
+        (16, 24, ["fd", "fourier"]),  # the cloud is far from the ends
+    ],
+)
+def test_the_preconditioner_of_a_fast_flow_is_symmetric_and_definite(points, half_side, scheme):
+    grid = bec.Grid([(-half_side, half_side)] * len(scheme), points, scheme)
     problem = bec.Condensate(grid, [[90, 40], [40, 80]], rotation=0.95, mass=[1, 1.05])
     inverse = problem.preconditioner(problem.initial_point())
     P = np.array([inverse(axis.view(complex)).view(float) for axis in np.eye(2 * problem.n)])

@@ -1,0 +1,75 @@
+"""The smaller condensate on which the look for saddles is made."""
+
+import numpy as np
+import pytest
+
+import spherepam as sp
+from spherepam import bec
+
+STAY = {"escape": False}
+
+
+class Tilt(bec.Term):
+    """It depends on the box, so it would be another term in a smaller one."""
+
+    def apply(self, psi):
+        return self.grid.coordinates[0] * self.grid.box[0][1] / 20 * psi
+
+
+class Wind(bec.Term):
+    def prepare(self):
+        self.drift_share = {1: 0.3 * np.tanh(self.grid.coordinates[0])}
+
+
+def roomy(scheme="fourier", beta=30, potential=None, **physics):
+    grid = bec.Grid([(-11, 13), (-12, 10)], (120, 108), scheme)
+    return bec.Condensate(grid, beta, potential, **physics)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        *(roomy(scheme, rotation=0.6) for scheme in ("fd", "sine", "fourier", ["fourier", "fd"])),
+        roomy(beta=[[30, 10], [10, 20]], mass=[1, 2], rotation=0.3, populations=[0.7, 0.3]),
+        roomy(beta=lambda x, y: 20 + 10 * np.tanh(x), rotation=0.0),
+        roomy("fd", potential=lambda x, y: 1e3 * (x * x + y * y > 9), rotation=0.1),
+        roomy(terms=[Tilt(), Wind()]),
+    ],
+)
+def test_a_part_of_the_box_has_the_same_energy(problem):
+    result = sp.minimize_sphere(problem, problem.initial_point(), options=STAY)
+    small, x = problem.stand_in(result.x)
+    assert small.n < problem.n / 2
+    assert small(x) == pytest.approx(result.fun, abs=1e-6)
+
+
+def test_a_term_that_reaches_across_the_box_keeps_all_of_it():
+    problem = roomy("fd", terms=[bec.Convolution(lambda x, y: 0.01 * (x * x + y * y))])
+    assert problem.stand_in(sp.minimize_sphere(problem, options=STAY).x) is None
+    assert roomy("fd").stand_in(sp.minimize_sphere(roomy("fd")).x) is not None
+
+
+@pytest.mark.parametrize("place", [(8, -1), (-1, -8), (8, 6), (13, 6)])
+def test_an_empty_well_far_from_the_cloud_is_found(place):
+    def wells(x, y):
+        across = (x - place[0] + 12) % 24 - 12  # the last well straddles the box's ends
+        return 4 * np.minimum((x + 3) ** 2 + y**2, across**2 + (y - place[1]) ** 2)
+
+    problem = roomy(beta=5, potential=wells, rotation=0.0)
+    start = problem.point(lambda x, y: np.exp(-((x + 3) ** 2) - y**2))
+    saddle = sp.minimize_sphere(problem, start, options=STAY, tol=1e-6)
+    assert saddle.success
+    assert sp.minimize_sphere(problem, saddle.x, tol=1e-6).fun < saddle.fun - 0.1
+
+
+@pytest.mark.parametrize("offset", [0, 0.047])
+@pytest.mark.parametrize(("rotation", "is_minimum"), [(0.3419, False), (0.3425, True)])
+def test_a_soft_saddle_is_told_from_a_soft_minimum(rotation, is_minimum, offset):
+    # A vortex at the centre is stable from 0.34203 on, so the curvatures are about 1e-4 of f's.
+    grid = bec.Grid([(offset - 10, offset + 10), (-10, 10)], 128, "fourier")
+    fast, slow = (bec.Condensate(grid, 100, rotation=value) for value in (0.4, rotation))
+    start = fast.point(lambda x, y: (x + 1j * y) * np.exp(-(x * x + y * y) / 6))
+    centred = sp.minimize_sphere(fast, start, options=STAY, tol=1e-10).x
+    assert slow.stand_in(centred)[0].n < slow.n / 4
+    result = sp.minimize_sphere(slow, centred)
+    assert result.success and (result.fun > slow(centred) - 1e-9) == is_minimum
