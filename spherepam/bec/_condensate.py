@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Iterable
+from copy import copy
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import numpy as np
@@ -120,7 +121,7 @@ class Condensate(Problem):
             raise TypeError(f"grid must be a bec.Grid, but got {describe(grid)}")
         if not isinstance(terms, Iterable | Term):
             raise TypeError(f"terms must be a list of bec.Term, but got {describe(terms)}")
-        self._terms = [terms] if isinstance(terms, Term) else list(terms)
+        self._terms = [copy(term) for term in ([terms] if isinstance(terms, Term) else terms)]
         self._contact = Contact(as_beta(beta, grid), varies=callable(beta))
         count = 1 if callable(beta) else len(self._contact.beta)
         shares = _as_populations(populations, count, magnetization)

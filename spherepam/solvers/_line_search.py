@@ -101,10 +101,11 @@ def first_root(
         if abs(value) <= -flat * at_zero or at_high <= 0:
             break
         t = low - at_low * (high - low) / (at_high - at_low)
-        value = derivative(t)
-        # Halving the end that stays keeps the convergence superlinear.
+        last, value = value, derivative(t)
+        # Halving an end that stays twice keeps the convergence superlinear.
+        shrink = 0.5 if (value < 0) == (last < 0) else 1.0
         if value < 0:
-            low, at_low, at_high = t, value, at_high / 2
+            low, at_low, at_high = t, value, at_high * shrink
         else:
-            high, at_high, at_low = t, value, at_low / 2
+            high, at_high, at_low = t, value, at_low * shrink
     return t

@@ -11,7 +11,7 @@ import numpy as np
 
 from spherepam.bec.terms import Term, writes
 from spherepam.checks import Array
-from spherepam.linalg import Entries, HermitianOperator, Operator, lazy, norm, overlap
+from spherepam.linalg import Entries, HermitianOperator, Operator, norm, overlap
 from spherepam.tensors import DensityTensor, SymmetricTensor, diagonal_quartic
 
 _THIN = 1e-3
@@ -21,9 +21,11 @@ _THIN = 1e-3
 def quartic_of(terms: Sequence[Term]) -> SymmetricTensor:
     """The sum, in the simplest storage that holds it."""
     of_density = [term for term in terms if writes(term, "mean_field")]
-    W = Interaction(of_density)
-    local = W.components == 1 and not W.rest
-    first = diagonal_quartic(W.diagonal(), W.n) if local else DensityTensor(W)
+    first: SymmetricTensor
+    if terms[0].components == 1 and not any(term.typical_size for term in of_density):
+        first = diagonal_quartic(_own_weights(of_density), math.prod(terms[0].grid.shape))
+    else:
+        first = DensityTensor(Interaction(of_density))
     others = [TermTensor(term) for term in terms if not writes(term, "mean_field")]
     return reduce(add, others, first)
 
@@ -37,7 +39,7 @@ class Interaction(HermitianOperator):
         self.is_semidefinite = all(term.is_semidefinite for term in terms)
         self._layout, self._unit = (self.components, *grid.shape), 1 / (2 * grid.cell_volume)
         self.rest = self._unit * sum(term.typical_size or 0.0 for term in terms)
-        self._contact = self._unit * summed_beta(terms)
+        self._contact, self._diagonal = self._unit * summed_beta(terms), _own_weights(terms)
 
     def apply(self, x: Array) -> Array:
         density = x.reshape(self._layout)
@@ -53,13 +55,16 @@ class Interaction(HermitianOperator):
         others = np.abs(self._contact).sum(axis=1) - np.abs(self._contact.diagonal())
         return (others + self.rest).repeat(self.n // self.components)
 
-    @lazy
-    def _diagonal(self) -> Entries:
-        if self.components > 1:
-            return self._contact.diagonal().repeat(self.n // self.components)
-        if self._contact.size == 1:
-            return float(self._contact.item())
-        return np.broadcast_to(self._contact, self._layout).ravel()
+
+def _own_weights(terms: Sequence[Term]) -> Entries:
+    """The weight of each |xᵢ|⁴, from the shares of β."""
+    grid, beta = terms[0].grid, summed_beta(terms)
+    unit = 1 / (2 * grid.cell_volume)
+    if terms[0].components > 1:
+        return unit * beta.diagonal().repeat(math.prod(grid.shape))
+    if beta.size == 1:
+        return unit * float(beta.item())
+    return unit * np.broadcast_to(beta, (1, *grid.shape)).ravel()
 
 
 def summed_beta(terms: Sequence[Term]) -> Array:

@@ -17,10 +17,10 @@ _EXACT = 1e-9
 
 
 def bind(term: Term, grid: Grid, components: int) -> Term:
-    """A copy of the term that is ready for this grid."""
+    """A copy of the term that is ready for this grid. The term itself must not change later."""
     if not isinstance(term, Term):
         raise TypeError(f"terms must hold instances of bec.Term, but got {describe(term)}")
-    unbound = term._unbound or copy(term)
+    unbound = term._unbound or term
     bound = copy(unbound)
     vars(bound).update(grid=grid, components=components, _unbound=unbound)
     bound.prepare()
