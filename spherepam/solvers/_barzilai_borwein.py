@@ -16,6 +16,8 @@ _FADING, _ARMIJO, _SHRINK = 0.85, 1e-4, 0.2
 that a step must keep, and the factor for one that does not."""
 _MOST_RETRIES = 5
 """After these the step length is no guide, and a line search finds a new one."""
+_QUICK = 0.3
+"""Where the residual falls by this factor, a new preconditioner is near Newton's: a whole step."""
 
 
 @register_solver("barzilai-borwein")
@@ -48,7 +50,12 @@ def barzilai_borwein_points(point: Point) -> Iterator[Point]:
         weight = _FADING * weight + 1
         new_z, y = new.precondition(new.gradient), new.gradient - point.gradient
         sy, yPy = -tau * inner(z, y), inner(y, new_z - z)
-        if min(sy, yPy) <= 0:
+        if (
+            new.preconditioner is not point.preconditioner
+            and new.residual < _QUICK * point.residual
+        ):
+            tau = 1.0
+        elif min(sy, yPy) <= 0:
             tau = 0.0
         elif long_step:
             tau *= tau * slope / sy  # sᵀP⁻¹s / sᵀy, where s = −τ·z
