@@ -202,8 +202,7 @@ def _sample(values: Entries) -> Entries:
 
 def _usual(sizes: Entries, lost: float) -> float:
     """The mean of the sizes that are neither round-off nor walls, or 0 if there are none."""
-    sizes = np.atleast_1d(sizes)
-    sizes = sizes[sizes > lost]
+    sizes = np.asarray(sizes)[sizes > lost]
     if not sizes.size:
         return 0.0
     sizes = sizes[sizes <= _WALL * sizes.min()]

@@ -83,13 +83,14 @@ class Stack:
     def __getitem__(self, rows: Array) -> Stack:
         if rows.dtype == bool and rows.all():
             return self
-        part = copy.copy(self)
-        vars(part).update({name: vars(self)[name][rows] for name in _PER_POINT})
+        part, chosen = copy.copy(self), _indices(rows)
+        vars(part).update({name: vars(self)[name].take(chosen, 0) for name in _PER_POINT})
         return part
 
     def __setitem__(self, rows: Array, other: Stack) -> None:
+        chosen = _indices(rows)
         for name in _PER_POINT:
-            vars(self)[name][rows] = vars(other)[name]
+            vars(self)[name][chosen] = vars(other)[name]
 
     @property
     def fun(self) -> Array:
@@ -167,6 +168,10 @@ class Stack:
         return lambda w: _times(matrices, w) + constant
 
 
+def _indices(rows: Array) -> Array:
+    return np.flatnonzero(rows) if rows.dtype == bool else rows
+
+
 def _norms(rows: Array) -> Array:
     squares = np.vecdot(rows, rows)
     if 1e-280 < squares.min() <= squares.max() < 1e280:
@@ -176,4 +181,4 @@ def _norms(rows: Array) -> Array:
 
 
 def _times(matrices: Array, vectors: Array) -> Array:
-    return (matrices @ vectors[:, :, None])[:, :, 0]
+    return (vectors[:, None, :] @ matrices)[:, 0]  # they are symmetric, and this way is quicker

@@ -47,14 +47,14 @@ def _steps(now: Stack, trust: Array, inner_steps: int) -> tuple[Array, Array]:
         ahead = d + t[:, None] * p
         # A row that meets negative curvature or the edge keeps its d and p for the last step.
         going &= (t > 0) & (vecdot(ahead, ahead) < edge)
-        rows = going[:, None]
-        np.copyto(d, ahead, where=rows)
-        np.subtract(r, t[:, None] * Hp, out=r, where=rows)
+        t = np.where(going, t, 0.0)[:, None]
+        d += t * p
+        r -= t * Hp
         previous, rr = rr, vecdot(r, r)
         going &= rr > target
         if not going.any():
             break
-        np.copyto(p, r + (rr / previous)[:, None] * p, where=going[:, None])
+        p = np.where(going[:, None], r + (rr / previous)[:, None] * p, p)
     pp, dp = vecdot(p, p), vecdot(d, p)
     to_edge = (np.sqrt(dp**2 + pp * np.maximum(edge - vecdot(d, d), 0)) - dp) / pp
     t = np.where(going | (rr <= target), 0.0, to_edge)[:, None]

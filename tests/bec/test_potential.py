@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from spherepam import bec
-from spherepam.bec.grids import carried, coarser
+from spherepam.bec.grids import Coefficients, coarser
 
 
 @pytest.mark.parametrize("scheme", ["fd", "fourier"])
@@ -16,4 +16,4 @@ def test_a_polynomial_trap_is_carried_exactly_along_short_and_long_axes(points, 
 
     fine = bec.Grid([(-1, 2), (0, 3), (-2, 1)], points, scheme)
     coarse = coarser(fine, (15, 24, 31))
-    assert np.allclose(carried(sampled(fine), coarse), sampled(coarse), 0, 1e-11)
+    assert np.allclose(Coefficients(sampled(fine)).on(coarse), sampled(coarse), 0, 1e-11)

@@ -6,9 +6,9 @@ from spherepam.bec.grids._differences import Differences
 from spherepam.bec.grids._fields import Field, Fields, as_field, as_fields, evaluated, harmonic
 from spherepam.bec.grids._grid import (
     BYTES_PER_UNKNOWN,
+    Coefficients,
     Grid,
     by_component,
-    carried,
     coarser,
     finest,
     lines_of,

@@ -34,10 +34,10 @@ def interpolated(fields: Array, old: Axis, new: Axis) -> Array:
     count = min(_NODES, old.size)
     places, nodes = (new.nodes - old.nodes[0]) / old.spacing, np.arange(count)
     first = np.clip(places.astype(int) - count // 2 + 1, 0, old.size - count)
-    gaps = (places - first)[:, None] - nodes
-    weights = [(gaps[:, nodes != k] / (k - nodes[nodes != k])).prod(axis=1) for k in nodes]
+    gaps, apart = (places - first)[:, None] - nodes, nodes[:, None] - nodes
+    weights = np.where(apart, gaps[:, None, :] / np.where(apart, apart, 1), 1.0).prod(axis=2)
     layout = np.add.outer(first, nodes).ravel(), count * np.arange(new.size + 1)
-    matrix = scipy.sparse.csr_array((np.ravel(weights, "F"), *layout), (new.size, old.size))
+    matrix = scipy.sparse.csr_array((weights.ravel(), *layout), (new.size, old.size))
     return sparse_along(matrix, fields, old.place)
 
 

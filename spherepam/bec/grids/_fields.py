@@ -25,6 +25,8 @@ class Mesh(Protocol):
     @property
     def axes(self) -> tuple[Array, ...]: ...
     @property
+    def coordinates(self) -> tuple[Array, ...]: ...
+    @property
     def shape(self) -> tuple[int, ...]: ...
     @property
     def points(self) -> tuple[int, ...]: ...
@@ -85,7 +87,7 @@ def _lists_components(value: Any, grid: Mesh, count: int) -> bool:
 def as_field(value: Any, name: str, grid: Mesh, complex_ok: bool = False) -> Array:
     """A read-only array of our own, shaped like the grid."""
     if isinstance(value, Harmonic):  # separable, so it needs no full arrays of coordinates
-        field = value(*np.ix_(*grid.axes))
+        field = value(*grid.coordinates)
         require_finite(field, name)
         return frozen(field)
     array = as_array(

@@ -16,6 +16,7 @@ from spherepam.bec.grids._axes import Axis, Difference, Fourier, Sine
 from spherepam.bec.grids._carry import averaged, interpolated, is_smooth, stretched
 from spherepam.bec.grids._fields import Field, as_field
 from spherepam.checks import Array, as_array, as_choice, as_count, require_memory
+from spherepam.linalg import lazy
 
 T = TypeVar("T")
 
@@ -101,7 +102,7 @@ class Grid:
     @property
     def coordinates(self) -> tuple[Array, ...]:
         """The same, shaped to broadcast against each other and against a wave function."""
-        return np.ix_(*self.axes)
+        return tuple(line.spread(line.nodes)[(None,) * k] for k, line in enumerate(self._lines))
 
     @property
     def spacing(self) -> tuple[float, ...]:
@@ -132,7 +133,8 @@ class Grid:
 
         A coarse grid, which a `Term` may be given, takes arrays made for the condensate's own.
         """
-        return carried(as_field(field, "field", finest(self), complex_ok=True)[None], self)[0]
+        values = as_field(field, "field", finest(self), complex_ok=True)
+        return Coefficients(values[None]).on(self)[0]
 
     def __eq__(self, other: object) -> bool:
         return self._key() == other._key() if isinstance(other, Grid) else NotImplemented
@@ -188,14 +190,25 @@ def finest(grid: Grid) -> Grid:
     return grid._finer or grid
 
 
-def carried(values: Array, grid: Grid) -> Array:
-    """Coefficients, such as potentials, from the finest grid to this one. They stand in a stack."""
-    if grid._finer is None:
-        return values
-    carry = interpolated if is_smooth(values) else averaged
-    for old, new in zip(grid._finer._lines, grid._lines, strict=True):
-        values = values if values.shape[old.place] in (1, new.size) else carry(values, old, new)
-    return np.ascontiguousarray(values)
+class Coefficients:
+    """A stack of fields on the finest grid, such as potentials, which coarser grids can take."""
+
+    def __init__(self, values: Array) -> None:
+        self.values = values
+
+    def on(self, grid: Grid) -> Array:
+        """Their values there. An axis of length one stays so."""
+        values = self.values
+        if grid._finer is None:
+            return values
+        carry = interpolated if self._is_smooth else averaged
+        for old, new in zip(grid._finer._lines, grid._lines, strict=True):
+            values = values if values.shape[old.place] in (1, new.size) else carry(values, old, new)
+        return np.ascontiguousarray(values)
+
+    @lazy
+    def _is_smooth(self) -> bool:
+        return is_smooth(self.values)
 
 
 def resampled(fields: Array, source: Grid, target: Grid) -> Array:

@@ -26,13 +26,13 @@ class Cloud:
     def __init__(self, model: Model, potential: Array) -> None:
         self.grid, count = model.grid, model.components
         shares = np.full(count, 1 / count) if model.populations is None else model.populations
-        repulsions = np.maximum(model.mean_beta @ shares, 0) / self.grid.cell_volume
-        inverse_masses = np.ravel(model.quadratic.inverse_mass) * np.ones(count)
+        repulsions = (model.mean_beta.dot(shares) / self.grid.cell_volume).tolist()
+        inverse_masses = (np.ravel(model.quadratic.inverse_mass) + np.zeros(count)).tolist()
         profiles, self.height = [], 0.0
         for V, repulsion, inverse_mass in zip(potential, repulsions, inverse_masses, strict=True):
             ascending = np.sort(V, axis=None)
             level = max(
-                thomas_fermi_level(ascending, repulsion),
+                thomas_fermi_level(ascending, max(repulsion, 0)),
                 self._zero_point_level(ascending, inverse_mass),
             )
             profiles.append(thomas_fermi(V, level))

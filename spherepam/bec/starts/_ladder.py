@@ -24,6 +24,8 @@ _MOST_ITERATIONS = 2000
 """On one rung. A solve that needs more goes on where it counts."""
 _LEAST_GROWTH = 1.1
 """From one rung to a last one that is foreseen to be enough."""
+_SAFETY = 8.0
+"""Its error is foreseen to be so many times too small, as a miss costs another rung."""
 _TAIL, _ERROR_PER_TAIL = 0.1, 5.0
 """The residual on the fine grid is up to five times what a rung's highest tenth of modes holds."""
 _TOP_SMOOTH, _TOP_ROUGH = 0.7, 0.25
@@ -93,7 +95,7 @@ def _climb(model: Model, solve: RoughSolver, tol: float, last: _Found | None) ->
     accuracy, problem = _FIRST_TOL, None
     errors: dict[float, float] = {}
     for planned in fractions(model, _TOP_SMOOTH if smooth else _TOP_ROUGH):
-        fraction = min(planned, _foreseen_fraction(errors, target / 2)) if smooth else planned
+        fraction = min(planned, _foreseen_fraction(errors, target / _SAFETY)) if smooth else planned
         rung = rung_at(model, fraction, real=model.has_real_minimum)
         if rung is None:
             break

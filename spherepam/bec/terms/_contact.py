@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from spherepam.bec.grids import Field, Grid, along, as_field, carried
+from spherepam.bec.grids import Coefficients, Field, Grid, along, as_field
 from spherepam.bec.terms._base import Term
 from spherepam.checks import Array, as_array, as_number, frozen
 from spherepam.linalg import EPS
@@ -24,10 +24,10 @@ class Contact(Term):
     beta_share: Array
 
     def __init__(self, beta: Array, varies: bool) -> None:
-        self.beta, self.varies = beta, varies
+        self.beta, self.varies, self._field = beta, varies, Coefficients(beta[None])
 
     def prepare(self) -> None:
-        self.beta_share = carried(self.beta[None], self.grid)[0] if self.varies else self.beta
+        self.beta_share = self._field.on(self.grid)[0] if self.varies else self.beta
         values = self.beta_share if self.components == 1 else np.linalg.eigvalsh(self.beta)
         least = values.min()
         self.is_semidefinite = bool(least >= 0 or least >= -self.components * EPS * values.max())

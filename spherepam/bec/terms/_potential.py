@@ -1,6 +1,6 @@
 """The trap."""
 
-from spherepam.bec.grids import carried
+from spherepam.bec.grids import Coefficients
 from spherepam.bec.terms._base import Term
 from spherepam.checks import Array
 
@@ -11,7 +11,7 @@ class Potential(Term):
     degree, makes_complex = 2, False
 
     def __init__(self, values: Array) -> None:
-        self.values = values
+        self.values = Coefficients(values)
 
     def prepare(self) -> None:
-        self.potential_share = carried(self.values, self.grid)
+        self.potential_share = self.values.on(self.grid)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from spherepam.bec.grids import carried
+from spherepam.bec.grids import Coefficients
 from spherepam.bec.terms._base import Term
 from spherepam.checks import Array
 from spherepam.linalg import Entries
@@ -14,9 +14,9 @@ class Shares(Term):
     degree = 2
 
     def __init__(self, inverse_mass: Entries, potential: Array, drift: Mapping[int, Array]) -> None:
-        self.inverse_mass_share = inverse_mass
-        self.potential, self.drift = potential, drift
+        self.inverse_mass_share, self.potential = inverse_mass, Coefficients(potential)
+        self.drift = {axis: Coefficients(velocity) for axis, velocity in drift.items()}
 
     def prepare(self) -> None:
-        self.potential_share = carried(self.potential, self.grid)
-        self.drift_share = {axis: carried(v, self.grid) for axis, v in self.drift.items()}
+        self.potential_share = self.potential.on(self.grid)
+        self.drift_share = {axis: velocity.on(self.grid) for axis, velocity in self.drift.items()}
