@@ -121,7 +121,9 @@ class Condensate(Problem):
             raise TypeError(f"grid must be a bec.Grid, but got {describe(grid)}")
         if not isinstance(terms, Iterable | Term):
             raise TypeError(f"terms must be a list of bec.Term, but got {describe(terms)}")
-        self._terms = [copy(term) for term in ([terms] if isinstance(terms, Term) else terms)]
+        given = [terms] if isinstance(terms, Term) else terms
+        # Copies, as coarse grids are made from them later, when the user's may have changed.
+        self._terms = [copy(term) if isinstance(term, Term) else term for term in given]
         self._contact = Contact(as_beta(beta, grid), varies=callable(beta))
         count = 1 if callable(beta) else len(self._contact.beta)
         shares = _as_populations(populations, count, magnetization)
@@ -136,7 +138,6 @@ class Condensate(Problem):
         own += [] if self._rotation is None else [Rotation(self._rotation)]
         own += [Dipolar(self._dipolar)] if self._dipolar else []
         self._model = Model(grid, count, own + self._terms, shares, magnetization)
-        # The model's copies, which nobody else can change.
         self._terms, self._masses = self._model.terms[len(own) :], kinetic.masses
         super().__init__(**self._model.arguments())
 

@@ -12,8 +12,10 @@ from spherepam.solvers import pcg_points
 _NEARLY_STATIONARY = 1e-4
 _SETTLING_STEPS, _SETTLING_DISTANCE = 30, 1e-2
 """A good stand-in has a stationary point within so many steps, and this share of the radius."""
-_UNPINNED, _SETTLED = 1e-6, 1e-7
-"""The optimality there at which it can show that f curves upwards, and judge a flat direction."""
+_UNPINNED = 1e-6
+"""The optimality at which a stand-in can show that f curves upwards."""
+_SETTLED = 1e-7
+"""That at which it can judge a flat direction too."""
 
 
 def is_nearly_stationary(point: Point) -> bool:

@@ -62,7 +62,7 @@ def turned_neighbours(point: Point) -> Iterator[Point]:
 def across(directions: list[Array], v: Array) -> Array:
     """v without its parts along orthogonal unit vectors."""
     for along in directions:
-        v = -inner(along, v) * along + v
+        v = -inner(along, v) * along + v  # in this order NumPy reuses the product's array
     return v
 
 

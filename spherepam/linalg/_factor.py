@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
 from spherepam.checks import Array
-from spherepam.linalg._operator import CHEAP_REACH, COSTLY_REACH, Inverse
+from spherepam.linalg._operator import Inverse
 from spherepam.linalg._vectors import Entries, Operator, for_complex_too
 
 _MOST_SHIFTS = 6
@@ -102,8 +102,7 @@ def shifted_inverse(
             k *= growth
         # Twice what is needed, so that the sum is not nearly singular.
         solve = how.factor(added + 2 * min(k, certain) * least)
-    reach = CHEAP_REACH if how.cheap else COSTLY_REACH
-    return Inverse(solve, exact=True, reach=reach) if solve else None
+    return Inverse(solve, exact=True, cheap=how.cheap) if solve else None
 
 
 def dense(matrix: Array) -> Factorization:

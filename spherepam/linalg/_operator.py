@@ -14,9 +14,6 @@ from scipy.sparse.linalg import LinearOperator
 from spherepam.checks import Array, require_memory
 from spherepam.linalg._vectors import Entries, Operator, axis, lazy, least
 
-CHEAP_REACH, COSTLY_REACH = 0.1, 0.5
-"""In radii: a new inverse repays an iteration's cost after the first, and many after the second."""
-
 
 @dataclass(frozen=True)
 class Inverse:
@@ -28,24 +25,26 @@ class Inverse:
         It takes a vector, which it must not modify, and returns a new one.
     exact : bool
         Whether it is a factorization that used ``least_shift``.
-    reach : float
-        How many radii x may move before it is built again. The default suits one that costs
-        little more to build than an iteration does.
+    cheap : bool
+        Whether building it costs little more than an iteration.
     lifetime : float
         The number of applications after which a better one would be built, if asked for.
+    reach : float
+        How many radii x may move before it is built again, if that is sooner than usual.
     """
 
     apply: Operator
     exact: bool = False
-    reach: float = CHEAP_REACH
+    cheap: bool = True
     lifetime: float = math.inf
+    reach: float = math.inf
 
     def __call__(self, v: Array) -> Array:
         return self.apply(v)
 
     def applying(self, function: Operator) -> Inverse:
         """An inverse that is rebuilt as this one is."""
-        return Inverse(function, self.exact, self.reach, self.lifetime)
+        return Inverse(function, self.exact, self.cheap, self.lifetime, self.reach)
 
 
 class HermitianOperator(LinearOperator):  # type: ignore[misc]

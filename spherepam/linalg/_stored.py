@@ -12,7 +12,7 @@ import scipy.sparse
 from spherepam.checks import Array
 from spherepam.linalg._factor import Plan, plan, shifted_inverse, with_diagonal
 from spherepam.linalg._multigrid import multigrid
-from spherepam.linalg._operator import COSTLY_REACH, HermitianOperator, Inverse, as_inverse
+from spherepam.linalg._operator import HermitianOperator, Inverse, as_inverse
 from spherepam.linalg._vectors import Entries, Operator, lazy
 
 # Prices, in the units of `Factorization.price`.
@@ -94,7 +94,7 @@ class StoredMatrix(HermitianOperator):
         if not (wide_mesh and root_kappa > _STIFF and cycling < factoring and self._can_coarsen):
             cycling = math.inf
         if cycling <= budget and (cycle := self._multigrid(added, shift, root_kappa**2)):
-            return Inverse(cycle, reach=COSTLY_REACH)
+            return Inverse(cycle, cheap=False)
         if factorization and factoring <= budget:
             return shifted_inverse(factorization, self.levels, added, least, shift) or diagonal
         price = cycling if budget < cycling < factoring else factoring

@@ -17,8 +17,10 @@ _MOST_NORMALS = 20
 """Each constraint that the inverse respects costs a solve to build, and two passes to apply."""
 _SHIFT = 0.3
 """Of the problem's energy scale. Less overshoots the lowest modes, and more slows them down."""
+_NEAR, _FAR = 0.1, 0.5
+"""How many radii x may move before a cheap inverse is built again, and a costly one."""
 _LOOSE, _TIGHT = 30.0, 3.0
-"""By what factor the shift may change before a factorization is built again, and anything else."""
+"""By what factor the shift may change likewise, for a factorization and for anything else."""
 _TRACE_OF_NORMAL, _TRACE_OF_X = 1e-14, 1e-6
 """What an inverse keeps of a direction that it leaves out, so that it stays definite."""
 _LEAST_HEIGHT = 1e-3
@@ -172,7 +174,8 @@ class Refreshed:
         return self.inverse.apply
 
     def _is_stale(self, inverse: Inverse, point: Point) -> bool:
-        distance, ratio = inverse.reach, _LOOSE if inverse.exact else _TIGHT
+        distance = min(_NEAR if inverse.cheap else _FAR, inverse.reach)
+        ratio = _LOOSE if inverse.exact else _TIGHT
         if point.work.nprec >= self.ends:
             return True
         if not 1 / ratio < self._shift(inverse, point) / self.shift < ratio:

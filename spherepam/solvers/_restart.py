@@ -29,6 +29,7 @@ class Restart:
         if self._age < _OLD or fall >= _QUADRATIC * size:
             return False
         has_crept = self._age >= _ANCIENT and norm(point.x - self._origin) > _CREPT * radius
-        if has_crept or self._first - value > _FAR * size:
-            self._first, self._origin, self._age = value, point.x, 0
-        return self._age == 0
+        if not has_crept and self._first - value <= _FAR * size:
+            return False
+        self._first, self._origin, self._age = value, point.x, 0
+        return True

@@ -86,7 +86,7 @@ class DiagonalTensor(SymmetricTensor):
         if isinstance(weight, np.ndarray):
             return density_in_plane(self._weighted, x, d)
         # One weight scales the sums, which spares two passes over memory.
-        if x.dtype.kind == "c":
+        if x.dtype.kind == "c":  # Σ|x|²|d|² is then the square of x̄·d
             product, squares = x.conj() * d, overlap(d, d).copy()
             mixed = product.real.copy()
             middle = (inner(product, product) + 2 * inner(mixed, mixed)) / 3

@@ -73,3 +73,19 @@ def test_a_soft_saddle_is_told_from_a_soft_minimum(rotation, is_minimum, offset)
     assert slow.stand_in(centred)[0].n < slow.n / 4
     result = sp.minimize_sphere(slow, centred)
     assert result.success and (result.fun > slow(centred) - 1e-9) == is_minimum
+
+
+@pytest.mark.parametrize(
+    ("dim", "points", "half_side"), [(3, 20, 6), (3, 32, 8), (2, 128, 40), (1, 8192, 4000)]
+)
+@pytest.mark.parametrize("scheme", ["fd", "fourier"])
+def test_a_cloud_may_cover_fewer_points_than_any_coarse_grid_has(dim, points, half_side, scheme):
+    grid = bec.Grid([(-half_side, half_side)] * dim, points, scheme)
+    assert sp.minimize_sphere(bec.Condensate(grid, 10, rotation=0.1 if dim > 1 else None)).success
+
+
+def test_a_point_that_is_not_finite_is_no_error_for_the_preconditioner():
+    problem = roomy(rotation=0.5)
+    with np.errstate(all="ignore"):
+        inverse = problem.quadratic.approximate_inverse(0.0, 1.0, x=np.full(problem.n, np.nan + 0j))
+        assert np.isnan(inverse(problem.initial_point())).any()

@@ -138,6 +138,19 @@ def test_hard_edges_do_not_slow_a_turning_cloud(grid, potential, rotation, metho
     assert result.success and result.nprec < 400
 
 
+@pytest.mark.parametrize("axis", [0, 1])
+@pytest.mark.parametrize("centre", [0, 50])
+def test_a_flow_of_any_shape_is_quick_along_either_axis_and_anywhere(axis, centre):
+    class Jets(bec.Term):
+        def prepare(self):
+            self.drift_share = {axis: np.sin(3 * self.grid.coordinates[1 - axis])}
+
+    grid = bec.Grid([(centre - 8, centre + 8), (-8, 8)], 64, "sine")
+    problem = bec.Condensate(grid, 50, lambda x, y: ((x - centre) ** 2 + y**2) / 2, terms=[Jets()])
+    result = sp.minimize_sphere(problem)
+    assert result.success and result.nit < 40
+
+
 @pytest.mark.parametrize(("length", "energy"), [(1e-6, 1e-31), (1e12, 1e-24), (1e-15, 1e40)])
 def test_units_change_nothing(length, energy):
     plain = turning(32, 50, 0.6, half_side=6)

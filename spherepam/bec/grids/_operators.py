@@ -102,7 +102,7 @@ def bandwidth(grid: Grid, fields: Array, lost: float) -> float:
     widths = []
     for k, power in _spectra(grid, fields):
         downwards = np.argsort(-k)
-        widths.append(k[downwards][np.cumsum(power[downwards]) > lost][0])
+        widths.append(k[downwards][np.cumsum(power[downwards]) > lost].max(initial=0))
     return float(max(widths))
 
 

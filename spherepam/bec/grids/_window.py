@@ -17,6 +17,8 @@ class Window:
     def __init__(self, grid: Grid, wanted: Sequence[Array]) -> None:
         self.spans = tuple(map(_span, lines_of(grid), wanted))
         self.grid = part_of(grid, self.spans)
+        sides = zip(self.spans, grid.shape, strict=True)
+        self.is_inside = all(span.start > 0 and span.stop < size for span, size in sides)
 
     def __call__(self, values: Array) -> Array:
         """A view of what lies inside, of any array that broadcasts against fields."""
@@ -32,10 +34,10 @@ def profiles(fields: Array, reduction: np.ufunc) -> list[Array]:
 
 
 def _span(line: Axis, wanted: Array) -> slice:
+    if not wanted.any() or (line.periodic and (wanted[0] or wanted[-1])):
+        return slice(0, line.size)
     first, last = np.flatnonzero(wanted)[[0, -1]].tolist()
     walls, needed = line.cells - line.size, last + 1 - first
-    size = scipy.fft.next_fast_len(needed + walls, real=True) - walls
-    if size >= line.size or (line.periodic and (wanted[0] or wanted[-1])):
-        return slice(0, line.size)
+    size = min(scipy.fft.next_fast_len(needed + walls, real=True) - walls, line.size)
     start = min(max(first - (size - needed) // 2, 0), line.size - size)
     return slice(start, start + size)

@@ -81,7 +81,11 @@ class Hamiltonian(HermitianOperator):
             least = hints.get("least_shift", shift)
             inverse = shifted_inverse(banded(bands), self.levels, added, least, shift)
             return inverse or super().approximate_inverse(added, shift, **hints)
-        return self._preconditioner.inverse(added, float(np.max(shift)), hints.get("x"))
+        a, x = float(np.max(shift)), hints.get("x")
+        w = self._still.raised(added, a)
+        if self.drift and x is not None:
+            return self._flowing.inverse(w, a, x)
+        return self._still.inverse(w, a)
 
     @lazy
     def is_smooth(self) -> bool:
@@ -93,9 +97,12 @@ class Hamiltonian(HermitianOperator):
         return schroedinger(self.grid, *_summed([t for t in self.terms if not writes(t, "apply")]))
 
     @lazy
-    def _preconditioner(self) -> Preconditioner:
-        parts = self._differences, self._mean_kinetic, self._band, self.is_smooth
-        return FlowPreconditioner(self.drift, *parts) if self.drift else Preconditioner(*parts)
+    def _still(self) -> Preconditioner:
+        return Preconditioner(self._differences, self._mean_kinetic, self._band, self.is_smooth)
+
+    @lazy
+    def _flowing(self) -> FlowPreconditioner:
+        return FlowPreconditioner(self._still, self.drift)
 
     def _band_on_basis(self) -> Band | None:
         """Between walls the basis has standing waves, whose mean momentum is zero."""

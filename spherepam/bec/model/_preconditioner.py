@@ -37,15 +37,16 @@ class Preconditioner:
         steps = (np.diff(self.potential, axis=axis) for axis in range(1, self.potential.ndim))
         self.steepest_steps = [max(step.max(initial=0), -step.min(initial=0)) for step in steps]
 
-    def inverse(self, added: Entries, a: float, x: Array | None) -> Inverse:
-        """That for w = max(potential + added, 0) + a, at the point x if that is known."""
+    def raised(self, added: Entries, a: float) -> Array:
+        """w = max(potential + added, 0) + a."""
         w = self.potential + np.reshape(added, self.potential.shape if np.ndim(added) else ())
         np.maximum(w, 0, out=w)
         w += a
-        return self._inverse(w, a, x)
+        return w
 
-    def _inverse(self, w: Array, a: float, x: Array | None) -> Inverse:
-        return self._by_multigrid(w, a) if self._has_walls(w, a) else self._by_transform(w, a)
+    def inverse(self, w: Array, a: float) -> Inverse:
+        """That for a potential w, whose floor is a."""
+        return self._by_multigrid(w, a) if self.has_walls(w, a) else self._by_transform(w, a)
 
     def _by_multigrid(self, w: Array, a: float) -> Inverse:
         # Differences are within a factor of 2.5 of the spectral operators, so they serve those too.
@@ -85,7 +86,7 @@ class Preconditioner:
 
         return Inverse(apply)
 
-    def _has_walls(self, w: Array, a: float) -> bool:
+    def has_walls(self, w: Array, a: float) -> bool:
         """Whether w changes too abruptly for a preconditioner that treats it as slow."""
         reaches = [max(reach, 1) for reach in self._reaches(a)]
         for axis, (reach, step) in enumerate(zip(reaches, self.steepest_steps, strict=True), 1):

@@ -36,12 +36,12 @@ def stand_in(model: Model, problem: Problem, x: Array) -> tuple[Problem, Array] 
 
 
 def _window(model: Model, fields: Array, level: float) -> Window:
-    """The state's part of the box, unless particles could fall into an empty well elsewhere."""
+    """The state's part of each axis, or all of one that has an empty well to fall into."""
     B, wanted = model.quadratic, []
     floors = profiles(B.potential - flow_energy(B.drift, B.inverse_mass), np.minimum)
     for floor, mass in zip(floors, profiles(overlap(fields, fields), np.add), strict=True):
         has_empty_well = ((floor < level) & (mass < _OCCUPIED * mass.max())).any()
-        wanted.append(has_empty_well | (mass > _OUTSIDE * mass.max()))
+        wanted.append(np.full(len(mass), True) if has_empty_well else mass > _OUTSIDE * mass.max())
     return Window(model.grid, wanted)
 
 
@@ -49,7 +49,7 @@ def _coarsest(model: Model, needed: float) -> Model | None:
     """The first rung that serves, from that fraction of the points on."""
     if model.may_attract or model.may_have_rotons or not model.quadratic.is_smooth:
         return None
-    fraction = max(needed, fractions(model, 1.0)[0])
+    fraction = max(needed, min(fractions(model, 1.0), default=1.0))
     while fraction <= _TOP:
         rung = rung_at(model, fraction)
         if rung and rung.quadratic.is_smooth and holds_structure(rung):
