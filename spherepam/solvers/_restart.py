@@ -9,6 +9,8 @@ _FAR, _QUADRATIC = 1e-6, 1e-8
 """Falls of f, relative to its size: over which its Hessian changes, and over which it does not."""
 _ANCIENT, _CREPT = 70, 1e-2
 """So many directions are forgotten too if x has moved this many radii, as along a soft valley."""
+_PATIENCE = 1.5
+"""Their number grows by this factor each time, as a close pair of eigenvalues may need them all."""
 
 
 class Restart:
@@ -19,7 +21,7 @@ class Restart:
 
     def __init__(self, start: Point) -> None:
         self._first = self._last = start.varying
-        self._origin, self._age = start.x, 0
+        self._origin, self._age, self._ancient = start.x, 0, float(_ANCIENT)
 
     def is_due(self, point: Point, directions: int = 1) -> bool:
         """Call it with each iterate, and the number of directions that led there."""
@@ -28,8 +30,9 @@ class Restart:
         self._age += directions
         if self._age < _OLD or fall >= _QUADRATIC * size:
             return False
-        has_crept = self._age >= _ANCIENT and norm(point.x - self._origin) > _CREPT * radius
+        has_crept = self._age >= self._ancient and norm(point.x - self._origin) > _CREPT * radius
         if not has_crept and self._first - value <= _FAR * size:
             return False
+        self._ancient *= _PATIENCE if has_crept else 1
         self._first, self._origin, self._age = value, point.x, 0
         return True
