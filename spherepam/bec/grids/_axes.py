@@ -5,6 +5,7 @@ They act on fields, whose last axes are space. So an axis knows its `place` from
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -12,7 +13,6 @@ import scipy.fft
 
 from spherepam.bec.grids._transforms import (
     LONGEST_MATRIX,
-    Index,
     along,
     by_parts,
     cut,
@@ -134,13 +134,13 @@ class Difference(Sine):
     is_stencil = True
 
     def kinetic(self, fields: Array) -> Array:
-        total = -2.0 * fields
+        total = np.multiply(-2.0, fields, order="C")
         self.add_neighbours(fields, total)
         total *= -0.5 / self.spacing**2
         return total
 
     def momentum(self, fields: Array) -> Array:
-        ahead, behind = self._shifts
+        ahead, behind = cut(self.place, 1, None), cut(self.place, None, -1)
         difference = np.zeros(fields.shape, complex)
         difference[behind] = fields[ahead]
         difference[ahead] -= fields[behind]
@@ -148,14 +148,19 @@ class Difference(Sine):
         return difference
 
     def add_neighbours(self, fields: Array, total: Array) -> None:
-        """Add each point's two neighbours to `total`."""
-        ahead, behind = self._shifts
-        total[ahead] += fields[behind]
-        total[behind] += fields[ahead]
+        """Add each point's two neighbours to `total`, which must be in C order.
 
-    @lazy
-    def _shifts(self) -> tuple[Index, Index]:
-        return cut(self.place, 1, None), cut(self.place, None, -1)
+        NumPy shifts a flat array twice as fast. What that wraps around is then taken back.
+        """
+        stride = math.prod(total.shape[self.place :][1:])
+        sums, values = total.reshape(-1), fields.reshape(-1)
+        for wall, target, source in (
+            (cut(self.place, None, 1), sums[stride:], values[:-stride]),
+            (cut(self.place, -1, None), sums[:-stride], values[stride:]),
+        ):
+            kept = total[wall].copy()
+            target += source
+            total[wall] = kept
 
 
 class Fourier(Axis):

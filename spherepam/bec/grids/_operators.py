@@ -124,7 +124,7 @@ def _sine_transforms(lines: Sequence[Axis], fields: Array) -> Array:
 
 def _stencil(lines: list[Difference], centre: Array, inverse_mass: Entries, fields: Array) -> Array:
     """The sum is kept in units of each axis's weight in turn, so it needs no other array."""
-    total, unit = centre * fields, lines[0].spacing
+    total, unit = np.multiply(centre, fields, order="C"), lines[0].spacing
     for line in lines:
         if line.spacing != unit:
             total *= (line.spacing / unit) ** 2
