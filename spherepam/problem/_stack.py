@@ -169,7 +169,7 @@ class Stack:
 
 
 def _indices(rows: Array) -> Array:
-    return np.flatnonzero(rows) if rows.dtype == bool else rows
+    return rows.nonzero()[0] if rows.dtype == bool else rows
 
 
 def _norms(rows: Array) -> Array:

@@ -15,19 +15,22 @@ from spherepam.solvers._step import StackSteps
 _ACCEPTED, _POOR, _GOOD = 0.1, 0.25, 0.75
 """The usual marks for the decrease, as a share of what the model promised."""
 _EARLY_ROUNDS, _EARLY_INNER = 15, 12
-"""While most starts are far from a minimum, the few that are near one must not hold them up."""
+"""While most starts are far from a minimum, the few that are near one must not hold them up.
+In so many rounds they get at most so many inner steps, and about one for every two variables."""
 
 
 def newton_on_stack(now: Stack) -> StackSteps:
     """A start whose step is rejected stays where it is, with a smaller region."""
-    radius = now.manifold.typical_norm
+    radius, n = now.manifold.typical_norm, now.manifold.n
     trust = np.full(len(now), radius / 2)
     for rounds in count():
-        inner_steps = min(now.x.shape[1] + 2, _EARLY_INNER + max(rounds - _EARLY_ROUNDS, 0) ** 2)
+        inner_steps = min(
+            n + 2, min(n // 2 + 1, _EARLY_INNER) + max(rounds - _EARLY_ROUNDS, 0) ** 2
+        )
         d, promised = _steps(now, trust, inner_steps)
         new, length = now.moved(d), np.sqrt(vecdot(d, d))
         ratio = (now.varying - new.varying + now.noise) / (now.noise - promised)
-        trust = np.where(ratio > _GOOD, np.clip(2 * length, trust, radius), trust)
+        trust = np.where(ratio > _GOOD, np.minimum(np.maximum(2 * length, trust), radius), trust)
         trust = np.where(ratio >= _POOR, trust, length / 3)
         if (rejected := ~(ratio > _ACCEPTED)).any():
             new[rejected] = now[rejected]
@@ -39,7 +42,7 @@ def _steps(now: Stack, trust: Array, inner_steps: int) -> tuple[Array, Array]:
     """Truncated conjugate gradients in every row: the steps, and the model's change."""
     g = now.gradient
     d, r, p, rr = np.zeros_like(g), -g, -g, now.residual**2
-    target, edge = np.clip(now.optimality, 1e-6, 0.1) ** 1.5 * rr, trust**2
+    target, edge = now.optimality.clip(1e-6, 0.1) ** 1.5 * rr, trust**2
     going = np.ones(len(g), bool)
     for _ in range(inner_steps):
         Hp = now.riemannian_hessp(p)

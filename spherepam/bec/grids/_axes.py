@@ -112,7 +112,7 @@ class Sine(Axis):
         return by_parts(self._kinetic_of_real, fields)
 
     def stretched(self, lines: Array, axis: int, size: int) -> Array:
-        modes = scipy.fft.dst(lines, 1, axis=axis, norm="ortho")
+        modes = sine_transform(lines, axis)
         return scipy.fft.dst(modes, 1, size, axis, norm="ortho", workers=threads(modes))
 
     def _kinetic_of_real(self, fields: Array) -> Array:
