@@ -46,7 +46,7 @@ class FlowPreconditioner:
             fields = in_units(v.reshape(w.shape), size, "c8")
             total = flowing(fields)
             inside = cloud(total)
-            inside += lattice(cloud(fields))
+            inside += lattice(np.ascontiguousarray(cloud(fields)))
             result = np.multiply(total, size / a, dtype=complex).reshape(-1)
             if still is not None:
                 result += still(v)
