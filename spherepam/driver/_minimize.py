@@ -90,7 +90,8 @@ def minimize_sphere(
     progress = as_flag(progress, "progress")
     if callback is not None and workers != 1:
         raise ValueError("callback cannot be used together with workers; leave workers at 1")
-    generator = as_rng(rng) if n_starts > 1 or rng is not None else None
+    is_sound = rng is None or (type(rng) is int and rng >= 0)  # to check it would slow a tiny solve
+    generator = None if n_starts == 1 and is_sound else as_rng(rng)
     first = None if x0 is None else as_point(problem, x0, "x0")
     recycle_large_arrays()
     runner, findings = Runner(solver, own_options(solver, given), settings), Findings()
