@@ -17,7 +17,8 @@ that a step must keep, and the factor for one that does not."""
 _MOST_RETRIES = 5
 """After these the step length is no guide, and a line search finds a new one."""
 _QUICK = 0.3
-"""Where the residual falls by this factor, a new preconditioner is near Newton's: a whole step."""
+"""While every step cuts the residual by this factor, a new preconditioner is near Newton's and gets
+a whole step. That would spoil the long steps that a flat minimum needs."""
 
 
 @register_solver("barzilai-borwein")
@@ -31,6 +32,7 @@ def barzilai_borwein_points(point: Point) -> Iterator[Point]:
     """The iterates after `point`, for as long as the average falls."""
     z = point.precondition(point.gradient)
     tau, headroom, weight = 0.0, 0.0, 1.0  # the average is f + headroom, which spares round-off
+    is_quick = True
     for long_step in cycle((True, False)):
         slope = finite(inner(point.gradient, z))
         if not slope > 0:
@@ -50,10 +52,8 @@ def barzilai_borwein_points(point: Point) -> Iterator[Point]:
         weight = _FADING * weight + 1
         new_z, y = new.precondition(new.gradient), new.gradient - point.gradient
         sy, yPy = -tau * inner(z, y), inner(y, new_z - z)
-        if (
-            new.preconditioner is not point.preconditioner
-            and new.residual < _QUICK * point.residual
-        ):
+        is_quick = is_quick and new.residual < _QUICK * point.residual
+        if is_quick and new.preconditioner is not point.preconditioner:
             tau = 1.0
         elif min(sy, yPy) <= 0:
             tau = 0.0

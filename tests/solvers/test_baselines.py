@@ -104,3 +104,13 @@ def test_anderson_solves_a_linear_fixed_point_problem_in_as_many_steps_as_it_has
     for _ in range(7):
         x = anderson.mix(A @ x + b, A @ x + b - x)
     assert np.allclose(x, np.linalg.solve(np.eye(4) - A, b))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_barzilai_borwein_takes_long_steps_on_a_flat_minimum(seed):
+    (problem,) = sp.collection.load("nonnegative/choi").values()
+    start, options = problem.random_point(seed), {"maxiter": 600, "escape": False}
+    result = sp.minimize_sphere(
+        problem, start, method="barzilai-borwein", tol=1e-6, options=options
+    )
+    assert result.success
