@@ -62,6 +62,45 @@ def test_an_empty_well_far_from_the_cloud_is_found(place):
     assert sp.minimize_sphere(problem, saddle.x, tol=1e-6).fun < saddle.fun - 0.1
 
 
+def shallow_well(x, y):
+    return 2.01 - 0.8 * np.exp(-x * x - y * y)
+
+
+@pytest.mark.parametrize("scheme", ["sine", "fd"])
+def test_an_empty_well_beside_the_cloud_may_be_wider_than_it(scheme):
+    def trap(x, y):
+        return np.where(y < -4, 2 * (x * x + (y + 9) ** 2), shallow_well(x, y - 4))
+
+    problem = bec.Condensate(bec.Grid([(-16, 16), (-14, 14)], 161, scheme), 0, trap, rotation=0.0)
+    start = problem.point(lambda x, y: np.exp(-x * x - (y + 9) ** 2))
+    saddle = sp.minimize_sphere(problem, start, options=STAY, tol=1e-6)
+    assert saddle.success
+    assert sp.minimize_sphere(problem, saddle.x, tol=1e-6).fun < saddle.fun - 0.01
+
+
+@pytest.mark.parametrize("scheme", ["fd", "sine", "fourier"])
+@pytest.mark.parametrize(
+    ("potential", "beta", "mass"),
+    [
+        (shallow_well, 0, 1),
+        (lambda x, y: 1.96 + 0 * x, 0, 1),
+        (lambda x, y: 2.003 + 0 * x, -1.6, 1),
+        (lambda x, y: 1.47 + (x * x + y * y) * 2, 0, 20),
+        (lambda x, y: 1.47 + (x * x + y * y) / 160, 0, 0.05),
+    ],
+    ids=["shallow well", "no well", "bound by the cloud", "heavy", "light"],
+)
+def test_an_empty_component_may_be_wider_than_the_cloud(scheme, potential, beta, mass):
+    grid, potentials = bec.Grid([(-16, 16)] * 2, 129, scheme), [bec.harmonic(2), potential]
+    physics = {"populations": "free", "mass": [1, mass]}
+    problem = bec.Condensate(grid, [[0, beta], [beta, 10]], potentials, **physics)
+    start = problem.point([lambda x, y: np.exp(-x * x - y * y), lambda x, y: 0 * x])
+    saddle = sp.minimize_sphere(problem, start, options=STAY)
+    lowest = sp.minimize_sphere(problem, problem.random_point(0))
+    assert saddle.success and lowest.fun < saddle.fun - 1e-6
+    assert sp.minimize_sphere(problem, saddle.x).fun == pytest.approx(lowest.fun, abs=1e-9)
+
+
 @pytest.mark.parametrize("offset", [0, 0.047])
 @pytest.mark.parametrize(("rotation", "is_minimum"), [(0.3419, False), (0.3425, True)])
 def test_a_soft_saddle_is_told_from_a_soft_minimum(rotation, is_minimum, offset):
