@@ -248,6 +248,8 @@ FIELD = 50 * (1 + np.tanh(PLANE.coordinates[0]) / 2) * np.ones(PLANE.shape)
         (with_term(term_of(lambda s, psi: abs(psi) ** 3 * psi)), "Mine must be quadratic or"),
         (with_term(term_of(lambda s, psi: (1 + abs(psi) ** 2) * psi)), "Mine must be quadratic"),
         (with_term(term_of(lambda s, psi: psi / s.grid.coordinates[0])), "Mine.* finite"),
+        (with_term(term_of(potential_share=1, beta_share=np.eye(2))), "Mine .*other degree"),
+        (with_term(term_of(mean_field=lambda s, n: n, potential_share=1)), "Mine .*other degree"),
         (with_term(term_of(lambda s, psi: psi[0])), "Mine must return the shape"),
         (lambda: bec.Condensate(LINE, np.eye(3), magnetization=1.1), "magnetization .*-1 and 1"),
         (lambda: bec.Condensate(LINE, 1, magnetization=0, populations=[1]), "only one"),
@@ -286,6 +288,26 @@ def test_beta_as_a_function_and_as_one_triangle():
 )
 def test_the_message_tells_of_a_collapse(problem, collapses):
     assert ("collapsed onto the grid" in sp.minimize_sphere(problem, tol=1e-5).message) == collapses
+
+
+@pytest.mark.parametrize("scheme", ["fd", "sine", "fourier"])
+@pytest.mark.parametrize("axis", [1, -1])
+def test_shares_may_fill_the_grid_and_count_axes_from_the_end(scheme, axis):
+    class Shares(bec.Term):
+        def prepare(self):
+            x, _ = np.broadcast_arrays(*self.grid.coordinates)
+            self.inverse_mass_share, self.drift_share = 0.5 + 0 * x, {axis: x / 2}
+
+    def same(self, psi):
+        flow = self.grid.coordinates[0] / 2 * self.grid.derivative(psi, 1)
+        return -self.grid.laplacian(psi) / 4 - 1j * flow
+
+    grid = bec.Grid([(-7, 7)] * 2, 33, scheme)
+    by_shares, by_apply = (
+        sp.minimize_sphere(bec.Condensate(grid, 10, terms=[term]))
+        for term in (Shares(), term_of(same))
+    )
+    assert by_shares.success and by_shares.fun == pytest.approx(by_apply.fun, abs=1e-10)
 
 
 def test_a_term_may_be_a_frozen_dataclass():

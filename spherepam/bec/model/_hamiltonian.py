@@ -112,9 +112,20 @@ class Hamiltonian(HermitianOperator):
 
 def _summed(terms: Sequence[Term]) -> tuple[Entries, Array, dict[int, Array]]:
     """The terms' shares of the inverse mass, the potential and the drift."""
+    places = range(-len(terms[0].grid.shape), 0)
     drift: dict[int, Array] = {}
     for term in terms:
-        for axis, part in term.drift_share.items():
-            drift[axis] = drift.get(axis, 0) + part
+        for given, part in term.drift_share.items():
+            axis = given % len(places)
+            drift[axis] = drift.get(axis, 0) + _constant_along(part, [places[axis]])
     potentials = [term.potential_share for term in terms if term.potential_share is not None]
-    return sum(term.inverse_mass_share for term in terms), reduce(np.add, potentials), drift
+    inverse_mass = sum(term.inverse_mass_share for term in terms)
+    return _constant_along(inverse_mass, places), reduce(np.add, potentials), drift
+
+
+def _constant_along(share: Entries, places: Sequence[int]) -> Any:
+    """With length one on those axes, so that it also broadcasts against their modes."""
+    if isinstance(share, np.ndarray):
+        long = [place for place in places if share.ndim >= -place and share.shape[place] > 1]
+        return np.median(share, long, keepdims=True) if long else share
+    return share

@@ -38,9 +38,9 @@ class Term:
         couple the components. Coarse grids are then real, and so several times quicker.
     potential_share, inverse_mass_share, drift_share
         A quadratic term's share of V + Σ p²/2m + Σ driftₐ·pₐ, where p = −i∇: arrays that broadcast
-        against φ, and for the drift a dict of them by axis, each constant along its axis. The
-        preconditioner and the start use them. A term that is no more than these needs no `apply`,
-        and costs no extra pass over memory.
+        against φ, and for the drift a dict of them by axis. The mass is constant in space, and each
+        drift along its axis. The preconditioner and the start use them. A term that is no more than
+        these needs no `apply`, and costs no extra pass over memory.
     rotation_share : float
         Its share of the Ω in −Ω·L_z, for which starts get vortices.
     beta_share : ndarray or None

@@ -35,18 +35,21 @@ def _examine(term: Term, name: str) -> None:
     shape, found = (term.components, *term.grid.shape), vars(term)
     if term.potential_share is not None:
         found["potential_share"] = as_array(term.potential_share, f"{name}'s potential_share")
-    elif not (
-        writes(term, "apply")
-        or writes(term, "mean_field")
-        or term.drift_share
-        or np.any(term.inverse_mass_share)
-    ):
+    is_shared = term.potential_share is not None or bool(
+        term.drift_share or np.any(term.inverse_mass_share)
+    )
+    if not (is_shared or writes(term, "apply") or writes(term, "mean_field")):
         raise TypeError(f"{name} must write apply(self, psi) or mean_field(self, density)")
     u, v, a, b = probes(4, math.prod(shape)).reshape(4, *shape)
     if term.makes_complex is not False:
         u, v = u + 1j * a, v + 1j * b
     at_u, at_v = _image(term, name, u), _image(term, name, v)
     found["degree"] = _degree(term, name, u, v, at_u, at_v)
+    if is_shared if term.degree == 4 else term.beta_share is not None:
+        raise ValueError(
+            f"{name} is of degree {term.degree}, but has a share of the other degree, which would "
+            "be left out. Split a sum of both into two terms."
+        )
 
     local = overlap(u, at_u) / overlap(u, u)
     is_potential = term.degree == 2 and np.allclose(at_v, local * v, rtol=_EXACT, atol=0)
