@@ -65,10 +65,10 @@ class Scale:
         # Each variable's size is what ‖∇f‖ would be if all variables were like it.
         stiff = 2 * r * _sample(self._coupling)
         smooth = 2 * r * np.abs(_sample(levels) - _sample(self._offsets))
-        smooth = smooth + _sizes_of_tensors(f, r, smooth + stiff)
+        lost = 1e3 * EPS * r * self._largest_offset  # what subtracting the offset leaves of 0
+        smooth = smooth + _sizes_of_tensors(f, r, smooth + stiff, lost)
         if f.linear is not None:
             smooth = smooth + np.abs(_sample(f.linear)) * manifold.n**0.5
-        lost = 1e3 * EPS * r * self._largest_offset  # what subtracting the offset leaves of 0
         # If nothing is left, f is constant and any size will do.
         self.size = _usual(smooth + stiff, lost) or r * self._largest_offset
         # In a flat well only the walls are not zero, so a trace of the stiff part stands in.
@@ -145,7 +145,7 @@ def _offsets(levels: Entries, manifold: Manifold) -> tuple[Entries, float, float
     return floors, float(np.average(floors, weights=weights)), float(np.abs(floors).max())
 
 
-def _sizes_of_tensors(f: Polynomial, radius: float, from_matrix: Entries) -> Entries:
+def _sizes_of_tensors(f: Polynomial, radius: float, from_matrix: Entries, lost: float) -> Entries:
     """Each variable's size from the terms of degree three and four.
 
     A penalty that couples variables makes all of them look huge at a random point. On an axis it
@@ -158,7 +158,7 @@ def _sizes_of_tensors(f: Polynomial, radius: float, from_matrix: Entries) -> Ent
         for k in {*np.linspace(0, len(rows) - 1, 4, dtype=int)}:
             x = radius * axis(n, k * n // len(rows))
             slopes.append(rows[k] + sum(norm(image_at(T, x)) for T in f.tensors))
-    ceiling = _PENALTY * min(filter(None, slopes), default=np.inf)
+    ceiling = _PENALTY * min((slope for slope in slopes if slope > lost), default=np.inf)
     return sum(T.order * np.minimum(_sample(T.typical_sizes(radius)), ceiling) for T in f.tensors)
 
 

@@ -33,6 +33,15 @@ def test_a_wall_that_x_avoids_does_not_loosen_the_test(wall):
     assert walled.at([*X, 0]).optimality == pytest.approx(P().at(X).optimality)
 
 
+def test_round_off_in_the_offset_is_not_taken_for_a_slope():
+    quartic = sp.SparseTensor([[0, 1, 2, 3]], [1.0], 4)
+    exact, rounded = (
+        sp.Problem(quartic=quartic, quadratic=np.diag([1, 1 + slip, 1, 2])) for slip in (0, 4e-16)
+    )
+    x = exact.random_point(0)
+    assert rounded.at(x).scale.size == pytest.approx(exact.at(x).scale.size)
+
+
 def test_a_vanishing_gradient_has_a_floor():
     near = np.array([1, 1, 1, 1 + 1e-14]) / 2
     assert sphere_residual(choi_lam(), near) > 0.1 and choi_lam().at(near).optimality < 1e-7
