@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from functools import lru_cache
 
 import numpy as np
 import scipy.fft
@@ -28,7 +29,8 @@ class Axis(ABC):
     """A line of `size` unknowns, with a basis in which K is diagonal.
 
     `step` is the spacing of the finite differences that it imitates, or zero. A coarse copy
-    thereby has the eigenvalues of its fine axis, and so the same smooth solutions.
+    thereby has the eigenvalues of its fine axis, and so the same smooth solutions. Axes that differ
+    only in their `place` are equal, so that those of a square box share their matrices.
     """
 
     periodic = False
@@ -40,6 +42,13 @@ class Axis(ABC):
         self.spacing = (ends[1] - ends[0]) / self.cells
         self.step = self.spacing if self.is_stencil else step
         self.nodes = frozen(ends[0] + self.spacing * np.arange(self.cells - size, self.cells))
+        self._key = type(self), ends, size, self.step
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Axis) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
 
     @abstractmethod
     def wavenumbers(self) -> Array:
@@ -124,8 +133,13 @@ class Sine(Axis):
 
     @lazy
     def _matrix(self) -> Array:
-        basis = sine_transform(np.eye(self.size), 0)
-        return (basis * self.eigenvalues.ravel()) @ basis
+        return _kinetic_matrix(self)
+
+
+@lru_cache(maxsize=8)
+def _kinetic_matrix(line: Sine) -> Array:
+    basis = sine_transform(np.eye(line.size), 0)
+    return frozen((basis * line.eigenvalues.ravel()) @ basis)
 
 
 class Difference(Sine):

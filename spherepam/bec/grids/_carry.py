@@ -1,11 +1,13 @@
 """Carry a stack of fields from one axis to another."""
 
+from functools import lru_cache
+
 import numpy as np
 import scipy.sparse
 
 from spherepam.bec.grids._axes import Axis
 from spherepam.bec.grids._transforms import along, by_parts, sparse_along
-from spherepam.checks import Array
+from spherepam.checks import Array, frozen
 
 _NODES = 8
 """Of an interpolating polynomial: enough for any trap of a usual degree to be carried exactly."""
@@ -31,14 +33,18 @@ def is_smooth(fields: Array) -> bool:
 
 def interpolated(fields: Array, old: Axis, new: Axis) -> Array:
     """Lagrange interpolation from the nearest old points."""
+    return sparse_along(_lagrange_matrix(old, new), fields, old.place)
+
+
+@lru_cache(maxsize=8)
+def _lagrange_matrix(old: Axis, new: Axis) -> scipy.sparse.csr_array:
     count = min(_NODES, old.size)
     places, nodes = (new.nodes - old.nodes[0]) / old.spacing, np.arange(count)
     first = np.clip(places.astype(int) - count // 2 + 1, 0, old.size - count)
     gaps, apart = (places - first)[:, None] - nodes, nodes[:, None] - nodes
     weights = np.where(apart, gaps[:, None, :] / np.where(apart, apart, 1), 1.0).prod(axis=2)
     layout = np.add.outer(first, nodes).ravel(), count * np.arange(new.size + 1)
-    matrix = scipy.sparse.csr_array((weights.ravel(), *layout), (new.size, old.size))
-    return sparse_along(matrix, fields, old.place)
+    return scipy.sparse.csr_array((weights.ravel(), *layout), (new.size, old.size))
 
 
 def averaged(fields: Array, old: Axis, new: Axis) -> Array:
@@ -51,8 +57,13 @@ def stretched(fields: Array, old: Axis, new: Axis) -> Array:
     """The same series at the points of an axis with the same ends and the same basis."""
 
     def stretch(lines: Array) -> Array:
-        if old.size < _LONGEST_STRETCH_MATRIX and lines.size > 2 * old.size**2:
-            return along(old.stretched(np.eye(old.size), 0, new.size), lines, old.place)
+        if old.size < _LONGEST_STRETCH_MATRIX and lines.size >= old.size**2:
+            return along(_stretch_matrix(old, new), lines, old.place)
         return old.stretched(lines, old.place, new.size)
 
     return by_parts(stretch, fields)
+
+
+@lru_cache(maxsize=8)
+def _stretch_matrix(old: Axis, new: Axis) -> Array:
+    return frozen(old.stretched(np.eye(old.size), 0, new.size))
