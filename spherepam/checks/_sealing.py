@@ -1,21 +1,22 @@
 """Keep the parts of a problem as they were when it was made."""
 
 from typing import Any
-from weakref import finalize
 
 import numpy as np
 
 from spherepam.checks._values import frozen
 
-_SEALED: set[int] = set()
-"""By identity, so that a copy is free to change."""
-
 
 class Sealable:
-    """A part whose public attributes can be fixed by `seal`."""
+    """A part whose public attributes can be fixed by `seal`. A copy is free to change."""
+
+    _is_sealed = False
+
+    def __getstate__(self) -> object:
+        return vars(self) | {"_is_sealed": False} if self._is_sealed else super().__getstate__()
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if id(self) in _SEALED and not name.startswith("_"):
+        if self._is_sealed and not name.startswith("_"):
             raise AttributeError(
                 f"{name} cannot change, as a problem relies on it; make a new {type(self).__name__}"
             )
@@ -32,10 +33,10 @@ def seal(part: Any) -> None:
     if isinstance(part, tuple):
         for member in part:
             seal(member)
-    elif isinstance(part, Sealable) and is_ours(part) and id(part) not in _SEALED:
-        _SEALED.add(id(part))
-        finalize(part, _SEALED.discard, id(part))
+    elif isinstance(part, Sealable) and is_ours(part) and not part._is_sealed:
+        part._is_sealed = True
         for name, value in list(vars(part).items()):
             if isinstance(value, np.ndarray) and not name.startswith("_"):
                 vars(part)[name] = frozen(value)
-            seal(value)
+            elif isinstance(value, (tuple, Sealable)):
+                seal(value)

@@ -1,7 +1,14 @@
 """Operators and what they know of themselves, factorizations, and vector arithmetic."""
 
 from spherepam.linalg._convert import MatrixLike, as_csr, as_operator
-from spherepam.linalg._factor import banded, factor_sparse, plan, shifted_inverse, with_diagonal
+from spherepam.linalg._factor import (
+    Factorization,
+    banded,
+    factor_sparse,
+    plan,
+    shifted_inverse,
+    with_diagonal,
+)
 from spherepam.linalg._foreign import guarded
 from spherepam.linalg._operator import HermitianOperator, Inverse, as_inverse
 from spherepam.linalg._rectangular import LinearMap

@@ -114,11 +114,6 @@ class HermitianOperator(LinearOperator):  # type: ignore[misc]
         return self.levels
 
     @lazy
-    def bottom(self) -> float:
-        """The least of `smooth_levels`."""
-        return least(self.smooth_levels)
-
-    @lazy
     def lowest_level(self) -> float:
         """The multiple of the identity that B contains."""
         return least(self.levels)

@@ -16,6 +16,8 @@ _DRIFT = 1e-9
 the residual has fallen by this factor, the error would begin to show."""
 _RESIDUAL_FALL, _RESIDUAL_RISE = 0.9, 10.0
 """Within round-off of f the residual must fall so far, or if f seems lower, not rise so far."""
+_LEAST_HEIGHT = 1e-3
+"""Of the usual slope. Where λ meets B's lowest level, the energy scale must not vanish."""
 
 
 class Point:
@@ -296,6 +298,14 @@ class Point:
             self.work.ncontract += tensor.has_cheap_hessian
             self._maps[k] = tensor.linearized(self.x)
         return self._maps[k]
+
+    @lazy
+    def _height(self) -> float:
+        """How far λ lies from B's lowest level: the energy scale of the problem near this point."""
+        scale = self.scale
+        height = abs(self.mean_multiplier - scale.bottom)
+        noise = 1e2 * EPS * (self.stiffness / scale.radius + abs(scale.offset))
+        return max(height, _LEAST_HEIGHT * scale.spread / scale.radius, noise) or 1.0
 
     @lazy
     def _normal(self) -> Array:

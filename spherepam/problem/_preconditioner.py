@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from spherepam.checks import Array
-from spherepam.linalg import EPS, Entries, Inverse, Operator, as_inverse, inner, norm
+from spherepam.linalg import Entries, Inverse, Operator, as_inverse, inner, norm
 from spherepam.manifolds import has_metric, is_one_sphere, per_entry
 from spherepam.problem._point import Point
 from spherepam.problem._run import Work
@@ -23,8 +23,6 @@ _LOOSE, _TIGHT = 30.0, 3.0
 """By what factor the shift may change likewise, for a factorization and for anything else."""
 _TRACE_OF_NORMAL, _TRACE_OF_X = 1e-14, 1e-6
 """What an inverse keeps of a direction that it leaves out, so that it stays definite."""
-_LEAST_HEIGHT = 1e-3
-"""Of the usual slope. Where λ meets B's lowest level, the energy scale must not vanish."""
 _LEAST_SHIFT = 1e-7
 """Of the gradient's size. Much less would leave a factorization singular to round-off."""
 
@@ -90,7 +88,7 @@ def _counting(solve: Operator, work: Work) -> Operator:
 
 def from_size(point: Point) -> Inverse:
     """A multiple of the identity, which only sets the units."""
-    scaling = 1 / (2 * _height(point) + (point.stiffness or 1.0) / point.scale.radius)
+    scaling = 1 / (2 * point._height + (point.stiffness or 1.0) / point.scale.radius)
     return Inverse(lambda v: scaling * v)
 
 
@@ -98,29 +96,16 @@ def _squared_norm(point: Point) -> float:
     return point.scale.radius**2 if point.manifold.has_constant_norm else inner(point.x, point.x)
 
 
-def _bottom(point: Point) -> float:
-    B = point.polynomial.matrix
-    return point.scale.offset or (0.0 if B is None else B.bottom)
-
-
-def _height(point: Point) -> float:
-    """How far λ lies from B's lowest level: the energy scale of the problem near this point."""
-    scale = point.scale
-    height = abs(point.mean_multiplier - _bottom(point))
-    noise = 1e2 * EPS * (point.stiffness / scale.radius + abs(scale.offset))
-    return max(height, _LEAST_HEIGHT * scale.spread / scale.radius, noise) or 1.0
-
-
 def _safe_shift(point: Point) -> float:
-    above = point.quadratic_value / _squared_norm(point) - _bottom(point)
-    return max(_SHIFT * _height(point), above)
+    above = point.quadratic_value / _squared_norm(point) - point.scale.bottom
+    return max(_SHIFT * point._height, above)
 
 
 def _least_shift(point: Point) -> float:
     """Some eigenvalue lies within the residual of λ, so the shift may fall as that does."""
     radius = point.scale.radius
     floor = _LEAST_SHIFT * point.reference / radius or 1.0
-    return max(_SHIFT * min(point.residual / (2 * radius), _height(point)), floor)
+    return max(_SHIFT * min(point.residual / (2 * radius), point._height), floor)
 
 
 def _orthogonal_to(normal: Array, solve: Operator, trace: float) -> Operator:

@@ -48,6 +48,8 @@ class Scale:
         The usual norm of a point.
     offset
         σ. Each sphere of a product has its own, and this is their mean.
+    bottom
+        B's lowest level: the offset, where the manifold has one.
     size
         The usual size of ∇f − 2σx.
     spread
@@ -61,6 +63,7 @@ class Scale:
         levels = 0.0 if f.matrix is None else f.matrix.smooth_levels
         self._coupling = 0.0 if f.matrix is None else f.matrix.off_diagonal_sums()
         self._offsets, self.offset, self._largest_offset = _offsets(levels, manifold)
+        self.bottom = self.offset or least(levels)
 
         # Each variable's size is what ‖∇f‖ would be if all variables were like it.
         stiff = 2 * r * _sample(self._coupling)

@@ -8,8 +8,9 @@ import numpy as np
 import scipy.sparse
 
 from spherepam.bec.grids._grid import Grid, lines_of
+from spherepam.bec.grids._transforms import cut
 from spherepam.checks import Array, frozen
-from spherepam.linalg import Entries, StoredMatrix, lazy
+from spherepam.linalg import Entries, Factorization, StoredMatrix, banded, lazy
 
 _NARROW_BAND = 16
 """A banded factorization of this width costs about what a transform does."""
@@ -42,6 +43,11 @@ class Differences:
             bands[k] = values
         return bands
 
+    @lazy
+    def factorization(self) -> Factorization | None:
+        """That of the bands."""
+        return None if self.bands is None else banded(self.bands)
+
     def _diagonals(self) -> dict[int, Array]:
         """By their distance below the main one."""
         grid, inverse_mass, potential = self.grid, self.inverse_mass, self.potential
@@ -51,7 +57,6 @@ class Differences:
                 continue
             stride, weight = math.prod(grid.shape[axis:]), inverse_mass / -2 / line.spacing**2
             for distance in (1, m - 1) if line.periodic else (1,):
-                links = line.spread(np.arange(m) < m - distance) * weight
                 total = diagonals.setdefault(distance * stride, np.zeros(self.n))
-                total.reshape(potential.shape)[...] += links
+                total.reshape(potential.shape)[cut(axis, None, m - distance)] += weight
         return diagonals

@@ -15,7 +15,7 @@ from spherepam.bec.model._flow_preconditioner import FlowPreconditioner
 from spherepam.bec.model._preconditioner import Preconditioner
 from spherepam.bec.terms import Term, writes
 from spherepam.checks import Array
-from spherepam.linalg import Entries, HermitianOperator, Operator, banded, lazy, shifted_inverse
+from spherepam.linalg import Entries, HermitianOperator, Operator, lazy, shifted_inverse
 
 _LARGEST_BANDED = 256
 """Up to this side, one banded product is quicker than a stencil's many calls into NumPy."""
@@ -77,9 +77,9 @@ class Hamiltonian(HermitianOperator):
         return not self.is_complex and self._band is None
 
     def approximate_inverse(self, added: Entries, shift: Entries, **hints: Any) -> Operator:
-        if self._is_stencil and (bands := self._differences.bands) is not None:
+        if self._is_stencil and (factorization := self._differences.factorization):
             least = hints.get("least_shift", shift)
-            inverse = shifted_inverse(banded(bands), self.levels, added, least, shift)
+            inverse = shifted_inverse(factorization, self.levels, added, least, shift)
             return inverse or super().approximate_inverse(added, shift, **hints)
         a, x = float(np.max(shift)), hints.get("x")
         w = self._still.raised(added, a)
