@@ -16,6 +16,8 @@ _UNPINNED = 1e-6
 """The optimality at which a stand-in can show that f curves upwards."""
 _SETTLED = 1e-7
 """That at which it can judge a flat direction too."""
+_THOROUGH_STEPS = 180
+"""CG's budget on a stand-in, where steps are cheap, and after one that has left a doubt."""
 
 
 def is_nearly_stationary(point: Point) -> bool:
@@ -28,12 +30,13 @@ def lower_neighbour(problem: Problem, point: Point) -> Point | None:
     # A coarse grid has ripples of its own along a turn, so a stand-in cannot speak for that.
     if (lower := first_lower(point, turned_neighbours(point))) is not None:
         return lower
-    if (smaller := problem.stand_in(point.x)) is not None:
-        other, x = smaller
-        with solving(other, point.is_preconditioned):
-            if _is_surely_minimum(other.at(x), point.optimality):
-                return None
-    return lower_rival(point, doubts_at(point))
+    if (smaller := problem.stand_in(point.x)) is None:
+        return lower_rival(point, doubts_at(point))
+    other, x = smaller
+    with solving(other, point.is_preconditioned):
+        if _is_surely_minimum(other.at(x), point.optimality):
+            return None
+    return lower_rival(point, doubts_at(point, _THOROUGH_STEPS))
 
 
 def _is_surely_minimum(start: Point, optimality: float) -> bool:
@@ -42,7 +45,7 @@ def _is_surely_minimum(start: Point, optimality: float) -> bool:
     point = _until(max(optimality, _UNPINNED), start, steps)
     if point.optimality > max(optimality, _UNPINNED):
         return False
-    if doubts := list(doubts_at(point)):
+    if doubts := list(doubts_at(point, _THOROUGH_STEPS)):
         point = _until(optimality, point, steps)
         # The ripples that hold a slope there curve too, and could hide a soft saddle.
         ripples = THIRD_ORDER * point.residual / point.scale.radius

@@ -32,6 +32,8 @@ _KICK = 0.08
 """In radii: far enough for the fourth order to show, and near enough to keep the preconditioner."""
 _RELAXING_STEPS, _FEWER_STEPS = 12, 5
 """From each such point, on a small problem and on a large one."""
+_LEAST_STEPS, _FREE_WORK = 60, 500_000
+"""CG's budget: so many steps on any problem, or as many as take that work, counted in variables."""
 
 
 class Doubt(NamedTuple):
@@ -94,7 +96,7 @@ def _flat_curvature(point: Point | Stack, slope: float = np.inf) -> Any:
     return np.maximum(_FLAT * size, creeping) / point.scale.radius
 
 
-def doubts_at(point: Point) -> Iterator[Doubt]:
+def doubts_at(point: Point, steps: int = _LEAST_STEPS) -> Iterator[Doubt]:
     """Directions of negative or vanishing curvature.
 
     Conjugate gradients cannot solve a random system with an indefinite Hessian without meeting
@@ -107,7 +109,7 @@ def doubts_at(point: Point) -> Iterator[Doubt]:
         b = across(level, point.tangent(gaussian(rng, len(x), x.dtype)))
         if flat == 0 or norm(b) < 1e-8:  # f is constant, or the manifold is a set of points
             return
-        d, curvature = _solve(point, b, _UNSEEN * flat, level)
+        d, curvature = _solve(point, b, _UNSEEN * flat, level, steps)
         size = norm(d) or 1.0
         slope = _MIXED * abs(inner(d / size, point.gradient))
         shifted = inner(d / size, b) / size if curvature is None else -np.inf
@@ -146,12 +148,14 @@ def _mirrored(point: Point) -> Iterator[Point]:
         return
     if sum(map(norm, point.images)) <= _NEARLY_QUADRATIC * point.reference:
         shift = float(_flat_curvature(point)) * 1e-6
-        w = _solve(point, -point.riemannian_hessp(x), shift, [], digits=10).vector
+        w = _solve(point, -point.riemannian_hessp(x), shift, [], _LEAST_STEPS, digits=10).vector
         relative = norm(w) / norm(manifold.nearest(w))
         yield point.at(manifold.nearest((relative**2 - 1) * x - 2 * w))
 
 
-def _solve(point: Point, b: Array, shift: float, level: list[Array], digits: int = 3) -> Solution:
+def _solve(
+    point: Point, b: Array, shift: float, level: list[Array], steps: int, digits: int = 3
+) -> Solution:
     """(Hess f + shift)⁻¹·b. A random b has only a share of 1/√n along any one direction."""
     n = len(b)
     return conjugate_gradients(
@@ -160,5 +164,5 @@ def _solve(point: Point, b: Array, shift: float, level: list[Array], digits: int
         lambda v: across(level, point.precondition(v)),
         strict=True,
         rtol=10.0**-digits / n**0.5,
-        maxiter=min(4 * n + 10, max(60, 500_000 // n)),  # a large problem gets a budget
+        maxiter=min(4 * n + 10, max(steps, _FREE_WORK // n)),
     )

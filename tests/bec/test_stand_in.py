@@ -101,6 +101,26 @@ def test_an_empty_component_may_be_wider_than_the_cloud(scheme, potential, beta,
     assert sp.minimize_sphere(problem, saddle.x).fun == pytest.approx(lowest.fun, abs=1e-9)
 
 
+@pytest.mark.parametrize(("rotation", "distance", "mass"), [(0.9, 6, 2), (0.5, 10, 2), (2, 6, 1)])
+def test_an_empty_well_may_turn_too_fast_for_a_grid_that_resolves_the_cloud(
+    rotation, distance, mass
+):
+    omega = np.hypot(1, rotation)  # of both traps, whose ground states are 0.05 apart
+
+    def far_trap(x, y):
+        return mass / 2 * (rotation**2 * (x * x + y * y) + (x - distance) ** 2 + y * y) - 0.05
+
+    grid, traps = (
+        bec.Grid([(-6, 16), (-6, 6)], (176, 96), "fourier"),
+        [bec.harmonic(omega), far_trap],
+    )
+    physics = {"populations": "free", "rotation": rotation, "mass": [1, mass]}
+    problem = bec.Condensate(grid, [[0, 0], [0, 1]], traps, **physics)
+    saddle = problem.point([lambda x, y: np.exp(-omega * (x * x + y * y) / 2), lambda x, y: 0 * x])
+    assert problem.at(saddle).optimality < 1e-6 and problem.stand_in(saddle) is not None
+    assert sp.minimize_sphere(problem, saddle, tol=1e-6).fun < omega - 1e-3
+
+
 @pytest.mark.parametrize("offset", [0, 0.047])
 @pytest.mark.parametrize(("rotation", "is_minimum"), [(0.3419, False), (0.3425, True)])
 def test_a_soft_saddle_is_told_from_a_soft_minimum(rotation, is_minimum, offset):

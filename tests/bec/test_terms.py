@@ -310,6 +310,20 @@ def test_shares_may_fill_the_grid_and_count_axes_from_the_end(scheme, axis):
     assert by_shares.success and by_shares.fun == pytest.approx(by_apply.fun, abs=1e-10)
 
 
+@pytest.mark.parametrize(
+    "term",
+    [
+        term_of(lambda s, psi: 0 * psi, beta_share=np.zeros((1, 1))),
+        term_of(mean_field=lambda s, density: 0 * density, potential_share=0.0),
+        term_of(drift_share={0: 0}),
+        term_of(drift_share={0: [0j]}, inverse_mass_share=[[0]]),
+    ],
+)
+def test_a_sweep_may_pass_through_a_term_of_no_strength(term):
+    plain, more = (sp.minimize_sphere(bec.Condensate(LINE, 5, terms=t)) for t in ([], [term]))
+    assert more.success and more.fun == pytest.approx(plain.fun, abs=1e-12)
+
+
 def test_a_term_may_be_a_frozen_dataclass():
     @dataclasses.dataclass(frozen=True)
     class Slope(bec.Term):

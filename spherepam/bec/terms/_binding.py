@@ -33,19 +33,28 @@ def bind(term: Term, grid: Grid, components: int) -> Term:
 def _examine(term: Term, name: str) -> None:
     """Check a term on random fields, and fill in what it has left to be measured."""
     shape, found = (term.components, *term.grid.shape), vars(term)
+    found["drift_share"] = {
+        axis: as_array(drift, f"{name}'s drift_share") for axis, drift in term.drift_share.items()
+    }
+    if np.ndim(term.inverse_mass_share):
+        found["inverse_mass_share"] = as_array(term.inverse_mass_share, f"{name}'s inverse mass")
     if term.potential_share is not None:
         found["potential_share"] = as_array(term.potential_share, f"{name}'s potential_share")
-    is_shared = term.potential_share is not None or bool(
-        term.drift_share or np.any(term.inverse_mass_share)
-    )
-    if not (is_shared or writes(term, "apply") or writes(term, "mean_field")):
+    elif not (
+        writes(term, "apply")
+        or writes(term, "mean_field")
+        or term.drift_share
+        or np.any(term.inverse_mass_share)
+    ):
         raise TypeError(f"{name} must write apply(self, psi) or mean_field(self, density)")
     u, v, a, b = probes(4, math.prod(shape)).reshape(4, *shape)
     if term.makes_complex is not False:
         u, v = u + 1j * a, v + 1j * b
     at_u, at_v = _image(term, name, u), _image(term, name, v)
     found["degree"] = _degree(term, name, u, v, at_u, at_v)
-    if is_shared if term.degree == 4 else term.beta_share is not None:
+    quadratic = [term.potential_share, term.inverse_mass_share, *term.drift_share.values()]
+    foreign = quadratic if term.degree == 4 else [term.beta_share]
+    if any(share is not None and np.any(share) for share in foreign):
         raise ValueError(
             f"{name} is of degree {term.degree}, but has a share of the other degree, which would "
             "be left out. Split a sum of both into two terms."
@@ -56,7 +65,9 @@ def _examine(term: Term, name: str) -> None:
     if is_potential:
         found["potential_share"] = local
     if term.makes_complex is None:
-        found["makes_complex"] = not (is_potential or writes(term, "mean_field"))
+        found["makes_complex"] = bool(term.drift_share) or not (
+            is_potential or writes(term, "mean_field")
+        )
     if term.typical_size is None:
         rest = 0 * u if is_potential else at_u - apply_shares(term, u)
         found["typical_size"] = norm(rest.ravel()) / norm(u.ravel())
