@@ -49,15 +49,22 @@ class DenseTensor(SymmetricTensor):
     def _pack_quartic(self, array: Array) -> Array:
         """Average the 24 permutations in three stages, each on a quarter of the entries."""
         i, j, pair = self._first, self._second, self._pair
-        rows = (array[i, j] + array[j, i]).reshape(len(i), -1)
-        paired = rows.take(i * self.n + j, axis=1) + rows.take(j * self.n + i, axis=1)
-        paired += paired.T
-        packed = np.empty_like(paired)
-        for first in range(self.n):
-            block = slice(pair[first, first], pair[first, -1] + 1)
+        upper, lower = i * self.n + j, j * self.n + i
+
+        def folded(matrices: Array) -> Array:
+            flat = matrices.reshape(len(matrices), -1)
+            return flat.take(upper, axis=1) + flat.take(lower, axis=1)
+
+        # The pairs that begin with one index make a block of rows, which needs little memory.
+        blocks = [slice(pair[first, first], pair[first, -1] + 1) for first in range(self.n)]
+        packed = np.empty((len(i), len(i)))
+        for first, block in enumerate(blocks):
+            packed[block] = folded(array[first, first:] + array[first:, first])
+        paired = packed + packed.T
+        for first, block in enumerate(blocks):
             # crossed[j, k, l] is the entry that pairs (first, k) with (j, l).
             crossed = paired[pair[first]].take(pair[first:], axis=1).transpose(1, 0, 2)
-            packed[block] = (paired[block] + crossed[:, i, j] + crossed[:, j, i]) / 24
+            packed[block] = (paired[block] + folded(crossed)) / 24
         return packed
 
     def apply(self, *vectors: Array) -> Array:
