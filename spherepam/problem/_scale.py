@@ -35,6 +35,8 @@ _LIGHT = 1e-2
 """A sphere whose gradient is below this share of the heaviest one's is light."""
 _ULPS = 32
 """Round-off in a sum of many products, in units of the last place of its largest terms."""
+_LOST = 1e3 * EPS
+"""Of the offset: what subtracting it may leave of a zero."""
 _SAMPLE = 4099
 """So many variables stand for all. It is a prime, so that no grid's lines fall in step with it."""
 
@@ -68,7 +70,7 @@ class Scale:
         # Each variable's size is what ‖∇f‖ would be if all variables were like it.
         stiff = 2 * r * _sample(self._coupling)
         smooth = 2 * r * np.abs(_sample(levels) - _sample(self._offsets))
-        lost = 1e3 * EPS * r * self._largest_offset  # what subtracting the offset leaves of 0
+        lost = _LOST * r * self._largest_offset
         smooth = smooth + _sizes_of_tensors(f, r, smooth + stiff, lost)
         if f.linear is not None:
             smooth = smooth + np.abs(_sample(f.linear)) * manifold.n**0.5
@@ -185,7 +187,8 @@ def _sizes_by_sphere(
     radii = norms(x)
     if f.matrix is not None:
         heights = np.broadcast_to(f.matrix.smooth_levels - offsets, manifold.n)
-        floors = _least_by_sphere(np.where(heights > 0, heights, np.inf), labels)
+        is_above = heights > _LOST * np.abs(offsets)
+        floors = _least_by_sphere(np.where(is_above, heights, np.inf), labels)
         usual = np.where(heights <= _WALL * floors[labels], heights, 0.0)
         sizes = sizes + 2 * radii * np.bincount(labels, usual) / np.bincount(labels)
     return sizes, radii

@@ -42,6 +42,12 @@ def test_round_off_in_the_offset_is_not_taken_for_a_slope():
     assert rounded.at(x).scale.size == pytest.approx(exact.at(x).scale.size)
 
 
+def test_round_off_in_the_offset_makes_no_sphere_light():
+    manifold = sp.SphereProduct([sp.Sphere(2), sp.Sphere(3)])
+    problem = sp.Problem(quadratic=np.diag([1, 2, 1, 1 + 4e-16, 2]), manifold=manifold)
+    assert np.all(problem.at(problem.random_point(0)).scale.relative_curvature == 1)
+
+
 def test_a_vanishing_gradient_has_a_floor():
     near = np.array([1, 1, 1, 1 + 1e-14]) / 2
     assert sphere_residual(choi_lam(), near) > 0.1 and choi_lam().at(near).optimality < 1e-7
