@@ -124,7 +124,11 @@ def _summed(terms: Sequence[Term]) -> tuple[Entries, Array, dict[int, Array]]:
 
 
 def _constant_along(share: Entries, places: Sequence[int]) -> Any:
-    """With length one on those axes, so that it also broadcasts against their modes."""
+    """With length one on those axes, so that it also broadcasts against their modes.
+
+    A mere share that varies along them is not Hermitian, and `bind` has refused it. Beside a term's
+    own `apply` a share is only a hint, for which the median will do.
+    """
     if isinstance(share, np.ndarray):
         long = [place for place in places if share.ndim >= -place and share.shape[place] > 1]
         return np.median(share, long, keepdims=True) if long else share

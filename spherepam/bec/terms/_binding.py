@@ -33,14 +33,8 @@ def bind(term: Term, grid: Grid, components: int) -> Term:
 def _examine(term: Term, name: str) -> None:
     """Check a term on random fields, and fill in what it has left to be measured."""
     shape, found = (term.components, *term.grid.shape), vars(term)
-    found["drift_share"] = {
-        axis: as_array(drift, f"{name}'s drift_share") for axis, drift in term.drift_share.items()
-    }
-    if np.ndim(term.inverse_mass_share):
-        found["inverse_mass_share"] = as_array(term.inverse_mass_share, f"{name}'s inverse mass")
-    if term.potential_share is not None:
-        found["potential_share"] = as_array(term.potential_share, f"{name}'s potential_share")
-    elif not (
+    _convert_shares(term, name)
+    if term.potential_share is None and not (
         writes(term, "apply")
         or writes(term, "mean_field")
         or term.drift_share
@@ -52,13 +46,7 @@ def _examine(term: Term, name: str) -> None:
         u, v = u + 1j * a, v + 1j * b
     at_u, at_v = _image(term, name, u), _image(term, name, v)
     found["degree"] = _degree(term, name, u, v, at_u, at_v)
-    quadratic = [term.potential_share, term.inverse_mass_share, *term.drift_share.values()]
-    foreign = quadratic if term.degree == 4 else [term.beta_share]
-    if any(share is not None and np.any(share) for share in foreign):
-        raise ValueError(
-            f"{name} is of degree {term.degree}, but has a share of the other degree, which would "
-            "be left out. Split a sum of both into two terms."
-        )
+    _refuse_foreign_shares(term, name)
 
     local = overlap(u, at_u) / overlap(u, u)
     is_potential = term.degree == 2 and np.allclose(at_v, local * v, rtol=_EXACT, atol=0)
@@ -71,6 +59,27 @@ def _examine(term: Term, name: str) -> None:
     if term.typical_size is None:
         rest = 0 * u if is_potential else at_u - apply_shares(term, u)
         found["typical_size"] = norm(rest.ravel()) / norm(u.ravel())
+
+
+def _convert_shares(term: Term, name: str) -> None:
+    found = vars(term)
+    found["drift_share"] = {
+        axis: as_array(drift, f"{name}'s drift_share") for axis, drift in term.drift_share.items()
+    }
+    if np.ndim(term.inverse_mass_share):
+        found["inverse_mass_share"] = as_array(term.inverse_mass_share, f"{name}'s inverse mass")
+    if term.potential_share is not None:
+        found["potential_share"] = as_array(term.potential_share, f"{name}'s potential_share")
+
+
+def _refuse_foreign_shares(term: Term, name: str) -> None:
+    quadratic = [term.potential_share, term.inverse_mass_share, *term.drift_share.values()]
+    foreign = quadratic if term.degree == 4 else [term.beta_share]
+    if any(share is not None and np.any(share) for share in foreign):
+        raise ValueError(
+            f"{name} is of degree {term.degree}, but has a share of the other degree, which would "
+            "be left out. Split a sum of both into two terms."
+        )
 
 
 def _degree(term: Term, name: str, u: Array, v: Array, at_u: Array, at_v: Array) -> int:
