@@ -82,8 +82,6 @@ def print_losses(race):
 
 
 def draw_profiles(race):
-    for row in race.rows:
-        row["work"] = row["nmatvec"] + row["ncontract"] + row["nprec"]
     figure, (left, right) = plt.subplots(1, 2, figsize=(12, 4.8), layout="constrained")
     race.plot_profile(left).set(title="Converged", xlim=(1, 64))
     race.plot_profile(right, cost="work", within=1e-6)

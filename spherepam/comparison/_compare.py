@@ -2,64 +2,67 @@
 
 from __future__ import annotations
 
-import importlib
-import time
-from collections.abc import Hashable, Iterable, Mapping
+import secrets
+from collections import Counter
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from contextlib import closing
 from dataclasses import replace
-from itertools import product
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from spherepam.checks import Array, Seed, as_count, as_flag, as_rng, describe
-from spherepam.comparison._entry import Entry, result_of_error
+from spherepam.checks import Array, Seed, as_count, as_flag, as_number, as_rng, describe
+from spherepam.comparison._checkpoint import Checkpoint
+from spherepam.comparison._conditions import Conditions, described, measure_problem, measure_starts
+from spherepam.comparison._entry import Entry, quickest
 from spherepam.comparison._report import Comparison
+from spherepam.comparison._storage import FilePath, as_path
+from spherepam.comparison._task import Task, run_task
 from spherepam.driver import (
-    Clock,
-    Findings,
     Method,
-    Runner,
     Settings,
     Workers,
     as_options,
     as_solver,
     as_workers,
-    build_result,
     map_tasks,
     own_options,
     progress_bar,
 )
-from spherepam.problem import AnyPoint, Problem, as_point, require_problem, solving
+from spherepam.problem import (
+    AnyPoint,
+    Problem,
+    as_point,
+    has_own_preconditioner,
+    require_problem,
+    solving,
+)
+from spherepam.solvers import Solver
 
 _DEFAULT_METHODS = ("pam", "pcg", "newton", "conjugate-gradient", "trust-regions")
 
-Methods: TypeAlias = (
-    Method | Iterable[Method] | Mapping[Any, Method | tuple[Method, Mapping[str, Any] | None]]
-)
-
-
-class _Run(NamedTuple):
-    name: Hashable
-    label: Hashable
-    start: int
-    problem: Problem
-    x: Array
-    runner: Runner
+T = TypeVar("T")
+ByProblem: TypeAlias = T | Mapping[Any, T] | Callable[[Any], T]
+Options: TypeAlias = Mapping[str, Any] | Callable[[Any], Mapping[str, Any] | None] | None
+Methods: TypeAlias = Method | Iterable[Method] | Mapping[Any, Method | tuple[Method, Options]]
+_Plan: TypeAlias = dict[tuple[Hashable, Hashable], tuple[Solver, dict[str, Any]]]
+"""The solver and its options, for each problem and method."""
 
 
 def compare(
     problems: Problem | Mapping[Any, Problem],
     methods: Methods | None = None,
     *,
-    x0: AnyPoint | None = None,
+    x0: ByProblem[AnyPoint] | None = None,
     tol: float = 1e-6,
-    options: Mapping[str, Any] | None = None,
+    options: Options = None,
     n_starts: int = 1,
     rng: Seed = None,
     repeats: int = 1,
     workers: Workers = 1,
     progress: bool = False,
+    minima: ByProblem[float] | None = None,
+    checkpoint: FilePath | None = None,
 ) -> Comparison:
     """Compare methods with the same starts, preconditioner, stopping test and common options.
 
@@ -72,12 +75,13 @@ def compare(
         What to solve.
     methods : list, or dict ``{label: (method, options)}``, optional
         Anything that `minimize_sphere` takes as a method. By default ``"pam"``, ``"pcg"``,
-        ``"newton"``, ``"conjugate-gradient"`` and ``"trust-regions"``.
-    x0 : array_like, optional
+        ``"newton"``, ``"conjugate-gradient"`` and ``"trust-regions"``. The options are a dict, or
+        a function from a problem's name to one.
+    x0 : array_like, or dict of them by name, optional
         The first start. By default each problem's ``initial_point()``.
     tol : float
         The bound on ``optimality``.
-    options : dict, optional
+    options : dict, or function of a problem's name, optional
         Given to every method. A method's own options take precedence.
     n_starts : int
         How many starts each problem gets. All but the first are its ``random_point``.
@@ -90,6 +94,22 @@ def compare(
         As in `minimize_sphere`. Runs that share a machine disturb each other's times.
     progress : bool
         Show a bar.
+    minima : float, or dict of them by name, optional
+        Known minima, to full precision. Runs are then measured against these, and not only
+        against each other.
+    checkpoint : path, optional
+        A file that gets each run as it ends. Runs that it already holds are not made again. A file
+        from other problems, options, `tol` or starts is refused.
+
+    Returns
+    -------
+    Comparison
+        The rows and results, with tables and plots of them.
+
+    Raises
+    ------
+    KeyboardInterrupt
+        After Ctrl-C. Its ``result`` is the `Comparison` of the runs that had ended.
 
     Examples
     --------
@@ -98,47 +118,127 @@ def compare(
     >>> [row["success"] for row in sp.compare(problem, ["pam", "trust-regions"]).rows]
     [True, True]
     """
+    named: dict[Hashable, Problem]
     named = dict(problems) if isinstance(problems, Mapping) else {"problem": problems}
     for problem in named.values():
         require_problem(problem, "problems (or each value of that dict)")
-    repeats, workers = as_count(repeats, "repeats"), as_workers(workers)
-    n_starts, generator = as_count(n_starts, "n_starts"), as_rng(rng)
-    progress = as_flag(progress, "progress")
-    runners = {}
-    for label, (method, own) in _labelled(methods).items():
-        solver, given = as_solver(method), as_options(options) | as_options(own)
-        runners[label] = Runner(solver, own_options(solver, given), Settings.checked(tol, given))
-    if not named or not runners:
+    labelled = _labelled(methods)
+    if not named or not labelled:
         raise ValueError(f"{'methods' if named else 'problems'} is empty; give at least one")
+    repeats, n_starts = as_count(repeats, "repeats"), as_count(n_starts, "n_starts")
+    workers, progress = as_workers(workers), as_flag(progress, "progress")
+    known = {k: as_number(v, "minima") for k, v in _by_problem(minima, named, "minima").items()}
+    plan: _Plan = {}
+    for name in named:
+        common = _options_for(name, options)
+        for label, (method, own) in labelled.items():
+            solver, given = as_solver(method), common | _options_for(name, own)
+            tol = Settings.checked(tol, given).tol
+            unknown = _not_common(solver, given) - own_options(solver, given).keys()
+            plan[name, label] = solver, {k: v for k, v in given.items() if k not in unknown}
 
-    runs = []
-    for name, problem in named.items():
-        first = problem.initial_point() if x0 is None else as_point(problem, x0, "x0")
-        with solving(problem), np.errstate(all="ignore"):  # fill the caches that all runs share
-            problem.at(first).preconditioner(first)
-        starts = [first, *(problem.random_point(generator) for _ in range(n_starts - 1))]
-        for k, x in enumerate(starts):
-            runs += [_Run(name, label, k, problem, x, r) for label, r in runners.items()] * repeats
-    quickest = _quickest(runs, repeats, workers, progress)
-    return Comparison([quickest[key] for key in product(named, runners, range(n_starts))])
+    file = None if checkpoint is None else Checkpoint(as_path(checkpoint, "checkpoint"))
+    # With no seed given, a second call must still draw the starts of the first.
+    seed = None if rng is not None else (file and file.seed) or secrets.randbits(53)
+    starts = _starts(named, _by_problem(x0, named, "x0"), n_starts, as_rng(seed or rng))
+    conditions = Conditions(
+        problems={name: measure_problem(problem) for name, problem in named.items()},
+        starts={name: measure_starts(points) for name, points in starts.items()},
+        methods={pair: _settings(named[pair[0]], *plan[pair], tol) for pair in plan},
+        minima=known,
+        seed=seed,
+    )
+    entries = [] if file is None else file.runs_under(conditions)
+    done = Counter(entry.key for entry in entries)
+    tasks = [
+        Task(name, label, k, problem, x, *plan[name, label], tol)
+        for name, problem in named.items()
+        for k, x in enumerate(starts[name])
+        for repeat in range(repeats)
+        for label in labelled
+        if repeat >= done[name, label, k]
+    ]
+
+    def so_far() -> Comparison:
+        environment = None if file is None else file.environment
+        return Comparison(quickest(entries, plan), conditions=conditions, environment=environment)
+
+    try:
+        if tasks:
+            _run_all(tasks, entries, file, workers, progress)
+    except KeyboardInterrupt as interrupt:
+        interrupt.result = so_far()  # type: ignore[attr-defined]
+        raise
+    return so_far()
 
 
-def _quickest(
-    runs: list[_Run], repeats: int, workers: Workers, progress: bool
-) -> dict[tuple[Hashable, ...], Entry]:
-    """The entry of each problem, method and start. An error in any repeat stands."""
-    quickest: dict[tuple[Hashable, ...], Entry] = {}
+def _run_all(
+    tasks: list[Task], entries: list[Entry], file: Checkpoint | None, workers: Workers, shown: bool
+) -> None:
+    """Add each run to the entries and to the file as it ends."""
+    if file is not None:
+        file.begin()
+    for task in {task.name: task for task in reversed(tasks)}.values():
+        with solving(task.problem), np.errstate(all="ignore"):  # fill the caches that runs share
+            task.problem.at(task.x).preconditioner(task.x)
+    repeats_left = Counter((task.name, task.label, task.start) for task in tasks)
     with (
-        progress_bar(progress, len(runs) // repeats, "run") as advance,
-        closing(map_tasks(_run, runs, workers)) as entries,
+        progress_bar(shown, len(repeats_left), "run") as advance,
+        closing(map_tasks(run_task, tasks, workers)) as ended,
     ):
-        for done, entry in enumerate(entries, start=1):
-            key = entry.problem, entry.method, entry.start
-            known = quickest.setdefault(key, entry)
-            if entry.result.x is None or entry.result.execution_time < known.result.execution_time:
-                quickest[key] = entry
-            advance(int(done % repeats == 0))
-    return quickest
+        for entry in ended:
+            entries.append(entry)
+            if file is not None:
+                file.add(entry)
+            repeats_left[entry.key] -= 1
+            advance(int(not repeats_left[entry.key]))
+
+
+def _starts(
+    named: dict[Any, Problem], x0: dict[Any, Any], n_starts: int, rng: np.random.Generator
+) -> dict[Hashable, list[Array]]:
+    starts = {}
+    for name, problem in named.items():
+        what = f"x0 for {name!r}" if len(named) > 1 else "x0"
+        first = as_point(problem, x0[name], what) if name in x0 else problem.initial_point()
+        starts[name] = [first, *(problem.random_point(rng) for _ in range(n_starts - 1))]
+    return starts
+
+
+def _by_problem(value: Any, names: Collection[Hashable], argument: str) -> dict[Any, Any]:
+    """A value for each problem that has one, from one for all, a dict or a function of the name."""
+    if callable(value):
+        values = {name: value(name) for name in names}
+    elif isinstance(value, Mapping) and not hasattr(value, "data_vars"):  # a Dataset is a point
+        values = {name: value[name] for name in names if name in value}
+        unknown = [key for key in value if key not in names]
+        if unknown and (left_out := [name for name in names if name not in values]):
+            raise ValueError(
+                f"{argument} names {unknown[0]!r}, which is none of the problems, and leaves out "
+                f"{left_out[0]!r}. Its keys must be the problems' names."
+            )
+    else:
+        values = dict.fromkeys(names, value)
+    return {name: own for name, own in values.items() if own is not None}
+
+
+def _options_for(name: Hashable, options: Any) -> dict[str, Any]:
+    return as_options(options(name) if callable(options) else options)
+
+
+def _not_common(solver: Solver, options: dict[str, Any]) -> set[str]:
+    return set(own_options(replace(solver, options=None), options))
+
+
+def _settings(
+    problem: Problem, solver: Solver, options: dict[str, Any], tol: float
+) -> dict[str, Any]:
+    return {
+        "method": [solver.name, described(solver.function)],
+        "options": described(options),
+        "tol": tol,
+        "own preconditioner": has_own_preconditioner(problem),
+    }
 
 
 def _labelled(methods: Any) -> dict[Any, tuple[Any, Any]]:
@@ -161,20 +261,3 @@ def _with_options(value: Any) -> tuple[Any, Any]:
     if len(value) != 2:
         raise ValueError(f"methods must map labels to (method, options): {describe(value)}")
     return value[0], value[1]
-
-
-def _run(run: _Run) -> Entry:
-    for module in ("pyamg", "pymanopt"):  # no method's time should include an import
-        importlib.import_module(module)
-    runner = run.runner.without_start_options() if run.start else run.runner
-    names = (run.name, run.label, run.start, runner.solver.name)
-    record = runner.new_record()
-    try:
-        runner, findings = replace(runner, clock=Clock()), Findings()
-        began = time.perf_counter()
-        findings.add(outcome := runner.run(run.problem, run.x.copy(), record))
-        elapsed = time.perf_counter() - began
-        result = build_result(run.problem, findings, runner.solver.name, elapsed)
-    except Exception as error:
-        return Entry(*names, result_of_error(error, runner.solver.name, len(record.rows) > 1))
-    return Entry(*names, result, outcome.varying, outcome.resolution)

@@ -2,34 +2,95 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from spherepam.checks import import_extra
+from spherepam.checks import Array, import_extra
+from spherepam.comparison._entry import is_number
 from spherepam.comparison._tables import as_text
 
 _DASHES = ("-", "--", "-.", ":")
 _MAX_MARKERS = 60
 """More dots on one line would run together."""
 _ZERO = 1e-17
-"""Where a residual of exactly 0 is drawn, on the logarithmic axis."""
+"""Where a value of exactly 0 is drawn, on the logarithmic axis."""
+_LOG_RANGE = 50
+"""Positive values that span this factor get a logarithmic axis."""
 
 
-def plot_convergence(runs: list[tuple[Any, Any]], by_time: bool, ax: Any) -> Any:
-    """One line for each (method, history); a method keeps its style from problem to problem."""
-    ax = _axes(ax)
-    lines: dict[Any, Any] = {}
-    methods = list(dict.fromkeys(method for method, _ in runs))
-    for method, history in runs:
-        if history is not None:
-            x = history.time if by_time else np.arange(len(history))
+class Curve(NamedTuple):
+    """The history of one run."""
+
+    method: Hashable
+    x: Array
+    y: Array
+
+
+class Sample(NamedTuple):
+    """Two columns of one run."""
+
+    x: Any
+    y: float
+    success: bool
+
+
+def plot_convergence(
+    panels: dict[Hashable, list[Curve]], methods: list[Hashable], names: tuple[str, str], ax: Any
+) -> Any:
+    """A panel for each problem, unless `ax` is a single axes. Return the first."""
+    axes = _panels(len(panels)) if ax is None else list(np.ravel(ax))
+    if 1 != len(axes) < len(panels):
+        raise ValueError(f"ax must be one axes, or one for each of the {len(panels)} problems")
+    lines: dict[Hashable, Any] = {}
+    for k, (name, curves) in enumerate(panels.items()):
+        panel = axes[k % len(axes)]
+        for method, x, y in curves:
             style = _style(methods.index(method), method if method not in lines else None)
-            marker = "." if len(history) < _MAX_MARKERS else None
-            (line,) = ax.semilogy(x, np.maximum(history.optimality, _ZERO), marker=marker, **style)
+            marker = "." if len(x) < _MAX_MARKERS else None
+            (line,) = panel.semilogy(x, np.maximum(y, _ZERO), marker=marker, **style)
             lines.setdefault(method, line)
-    ax.set(xlabel="time (s)" if by_time else "iteration", ylabel="optimality")
+        panel.grid(alpha=0.3)
+        if len(axes) > 1:
+            panel.set_title(as_text(name), fontsize="medium", parse_math=False, usetex=False)
+    for panel in axes[: max(len(panels), 1)]:
+        panel.set(xlabel=names[0], ylabel=names[1])
+        _leave_zeros_out_of_view(panel)
+    return _finish(axes[0], {method: lines[method] for method in methods if method in lines})
+
+
+def plot_sweep(samples: dict[Hashable, list[Sample]], names: tuple[str, str], ax: Any) -> Any:
+    """The median of y at each x, and a band between its quartiles, for each method."""
+    ax, lines = _axes(ax), {}
+    values = list(dict.fromkeys(sample.x for own in samples.values() for sample in own))
+    are_numbers = all(map(is_number, values))
+    places = {x: x if are_numbers else k for k, x in enumerate(values)}
+    for k, (method, own) in enumerate(samples.items()):
+        groups: dict[Any, list[Sample]] = {}
+        for sample in sorted(own, key=lambda sample: places[sample.x]):
+            groups.setdefault(places[sample.x], []).append(sample)
+        if not groups:
+            continue
+        x, style = np.array(list(groups), float), _style(k, method)
+        quartiles = [np.quantile([s.y for s in g], [0.25, 0.5, 0.75]) for g in groups.values()]
+        low, median, high = np.transpose(quartiles)
+        (lines[method],) = ax.plot(x, median, marker="o", **style)
+        ax.fill_between(x, low, high, color=style["color"], alpha=0.2, linewidth=4 * (len(x) == 1))
+        failed = [not all(sample.success for sample in group) for group in groups.values()]
+        if any(failed):
+            ax.scatter(x[failed], median[failed], 12, "white", linewidths=0, zorder=3)
+            ax.set_title("hollow: not every run converged", loc="right", fontsize="small")
+    if not are_numbers:
+        text = {"parse_math": False, "usetex": False, "rotation": 30, "ha": "right"}
+        ax.set_xticks(range(len(values)), [*map(as_text, values)], **text)
+    elif _spans_decades(values):
+        ax.set_xscale("log")
+    if _spans_decades([y for line in lines.values() for y in line.get_ydata()]):
+        ax.set_yscale("log")
+    for set_label, name in zip((ax.set_xlabel, ax.set_ylabel), names, strict=True):
+        set_label("time (s)" if name == "time" else as_text(name), parse_math=False, usetex=False)
     return _finish(ax, lines)
 
 
@@ -57,8 +118,29 @@ def plot_profile(costs: dict[Hashable, list[float]], name: str, ax: Any) -> Any:
 
 
 def _axes(ax: Any) -> Any:
+    return _panels(1)[0] if ax is None else ax
+
+
+def _panels(count: int) -> list[Any]:
     pyplot = import_extra("matplotlib.pyplot", "plot")
-    return pyplot.subplots(figsize=(6.4, 4.2), layout="constrained")[1] if ax is None else ax
+    if count <= 1:
+        return [pyplot.subplots(figsize=(6.4, 4.2), layout="constrained")[1]]
+    across = count if count <= 3 else math.ceil(math.sqrt(count))
+    down = math.ceil(count / across)
+    figure = pyplot.figure(figsize=(3.8 * across, 3.1 * down), layout="constrained")
+    return [figure.add_subplot(down, across, k + 1) for k in range(count)]
+
+
+def _leave_zeros_out_of_view(ax: Any) -> None:
+    """The lowest run ends at 0, and room for that would squeeze the curves."""
+    y = np.concatenate([[], *(line.get_ydata() for line in ax.lines)])
+    real = y[np.isfinite(y) & (y > _ZERO)]
+    if real.size and (y == _ZERO).any():
+        ax.set_ylim(real.min() / 10, real.max() * 3)
+
+
+def _spans_decades(values: list[float]) -> bool:
+    return bool(values) and 0 < _LOG_RANGE * min(values) <= max(values)
 
 
 def _style(k: int, method: Any) -> dict[str, Any]:

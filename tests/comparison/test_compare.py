@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from known import P, choi_lam, kofidis_regalia, trap
+from scipy.optimize import OptimizeWarning
 
 import spherepam as sp
 
@@ -32,7 +33,7 @@ def test_rows_and_table(workers, capsys):
     )
     frame = pd.DataFrame(race.rows)
     assert " ".join(frame) == "problem method fun optimality nit njev nhev time success " + (
-        "nmatvec ncontract nprec start ran"
+        "nmatvec ncontract nprec start ran n nescape maxiter"
     )
     assert frame.success.tolist() == [False, False, True] * 2
     assert "scaled, broken: Raised RuntimeError: no luck" in str(race) and "maxiter" in str(race)
@@ -189,7 +190,9 @@ def test_latex_keeps_names_as_text():
 def test_latex_compiles_with_any_characters(tmp_path):
     codes = [*range(0x500), *range(0x1E00, 0x2300), 0xD800, 0x1F600]
     names = ["*", "[", *("".join(map(chr, codes[k : k + 60])) for k in range(0, len(codes), 60))]
-    table = sp.compare(dict.fromkeys(names, P()), ["pcg"], n_starts=2).to_latex()
+    race = sp.compare(dict.fromkeys(names, P()), ["pcg"], n_starts=2)
+    few = sp.compare(P(), dict.fromkeys(names[:4], broken))
+    table = race.to_latex() + race.to_latex(wide=True) + few.to_latex(["fun"], wide=True)
     page = (
         r"\documentclass{article}\usepackage{booktabs}\begin{document}" + table + r"\end{document}"
     )
@@ -201,3 +204,86 @@ def test_latex_compiles_with_any_characters(tmp_path):
 def test_latex_has_dashes_for_a_method_that_refuses():
     table = sp.compare(sp.Problem(linear=[1, 2]), ["pam", "scf"]).to_latex()
     assert "nan" not in table and "& -- &" in table
+
+
+def test_each_problem_gets_its_own_options_and_start():
+    alphas, starts = {"a": 4, "b": 9}, {"b": [3, 2, 1]}
+    problems = {"a": P(), "b": P(2)}
+    methods = {"BIM": ("bim", lambda name: {"alpha": alphas[name]}), "CG": "pcg"}
+    race = sp.compare(problems, methods, x0=starts, options=lambda name: {"maxiter": 5 * ord(name)})
+    for name, result in zip("ab", race.select(method="BIM").results, strict=True):
+        x0, options = starts.get(name, P().initial_point()), {"alpha": alphas[name]}
+        alone = sp.minimize_sphere(problems[name], x0, method="bim", tol=1e-6, options=options)
+        assert result.history.fun == pytest.approx(alone.history.fun, rel=1e-14)
+    assert [(row["alpha"], row["maxiter"], row["n"]) for row in race.rows] == [
+        (4, 485, 3),
+        (None, 485, 3),
+        (9, 490, 3),
+        (None, 490, 3),
+    ]
+    with pytest.raises(ValueError, match="x0 names 'B'"):
+        sp.compare(problems, x0={"a": [1, 2, 3], "B": [1, 2, 3]})
+
+
+def test_an_option_never_replaces_a_column_and_an_unknown_one_gets_none():
+    def method(problem, x, *, time=0):
+        yield x
+
+    with pytest.warns(OptimizeWarning, match="Unknown solver options: time") as caught:
+        mine, other = sp.compare(P(), [method, "pcg"], options={"time": 77}).rows
+    assert (mine["option_time"], other["option_time"], len(caught)) == (77, None, 1)
+    assert mine["time"] < 77 and caught[0].filename == __file__
+
+
+def test_a_known_minimum_shows_that_every_method_missed_it():
+    problem = kofidis_regalia()
+    lowest = sp.minimize_sphere(problem).fun
+    for minima, reached in ((None, 1), (lowest, 0)):
+        race = sp.compare(problem, ["pcg"], minima=minima)
+        assert race.summary()[0]["reached_best"] == reached
+        assert race.plot_profile(within=1e-6).lines[0].get_ydata()[-1] == reached
+    (line,) = race.plot(value="fun").lines
+    assert line.get_ydata() == pytest.approx(race.results[0].history.fun - lowest)
+    assert "below the given 5" in str(sp.compare(problem, ["pcg"], minima=5))
+
+
+def test_each_problem_gets_a_panel_against_the_work_done():
+    def five_gradients(problem, x):
+        while True:
+            gradients = [problem.gradient(x + 1e-9 * k) for k in range(1, 6)]
+            yield (x := problem.manifold.nearest(x - 0.01 * sum(gradients)))
+
+    names = ["$a$", "b", "_c", "d", "e"]
+    race = sp.compare(dict.fromkeys(names, P()), [five_gradients, "pcg"], x0=[1, 2, 3])
+    figure = race.plot(against="work", value="fun").figure
+    figure.canvas.draw()
+    assert [(ax.get_title(), len(ax.lines)) for ax in figure.axes] == [(name, 2) for name in names]
+    work = figure.axes[0].lines[0].get_xdata()
+    # A product and a contraction for each gradient, and for the point that is yielded.
+    assert set(np.diff(work)[1:]) == {12} and len(work) == race.rows[0]["nit"] + 1
+    with pytest.raises(ValueError, match="each of the 5 problems"):
+        race.plot(plt.subplots(2)[1])
+
+
+def test_a_sweep_draws_medians_and_quartiles():
+    problems = dict.fromkeys([16, 4, 8], P())
+    race = sp.compare(problems, {"BIM": ("bim", lambda a: {"alpha": a})}, n_starts=5, rng=0)
+    nit = np.sort(np.reshape([row["nit"] for row in race.rows], (3, 5)))[[1, 2, 0]]
+    ax = race.plot_sweep("alpha", "nit")
+    assert ax.lines[0].get_xydata().T.tolist() == [[4, 8, 16], list(nit[:, 2])]
+    assert set(ax.collections[0].get_paths()[0].vertices[:, 1]) == {*nit[:, 1], *nit[:, 3]}
+    assert [t.get_text() for t in race.plot_sweep("method", "work").get_xticklabels()] == ["BIM"]
+
+
+def test_the_wide_table_has_a_line_for_each_problem_and_marks_failures():
+    methods = {"a_b": "pcg", "short": ("pcg", {"maxiter": 1})}
+    race = sp.compare({"50%": P(), "two": P(2)}, methods, x0=[1, 2, 3])
+    for row in race.rows:
+        row["my_#"] = "x&y"
+    lines = race.to_latex(["nit", "my_#"], wide=True).splitlines()
+    assert lines[2] == r" & \multicolumn{2}{c}{a\_b} & \multicolumn{2}{c}{short} \\"
+    assert lines[4] == r"problem & nit & my\_\# & nit & my\_\# \\"
+    assert lines[6] == rf"50\% & {race.rows[0]['nit']} & x\&y & 1\rlap{{$^{{a}}$}} & x\&y \\"
+    assert "$^a$ Not every run converged" in lines[-2]
+    with pytest.raises(ValueError, match="Did you mean 'time'"):
+        race.to_latex(["tim"])
