@@ -3,6 +3,7 @@
 from spherepam.autodiff._function import Function
 from spherepam.autodiff._polynomial import as_function, terms_of_function
 from spherepam.autodiff._smooth_term import SmoothTerm
+from spherepam.autodiff._snapshot import Snapshot
 from spherepam.autodiff._user_function import radius_of
 
 __all__ = ["SmoothTerm"]

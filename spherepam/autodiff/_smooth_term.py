@@ -11,7 +11,7 @@ import numpy as np
 from spherepam.autodiff._smooth_function import SmoothFunction
 from spherepam.autodiff._snapshot import CHANGED, Snapshot
 from spherepam.checks import Array, as_count, describe
-from spherepam.linalg import Entries, Operator, Work, lazy
+from spherepam.linalg import Entries, Operator, Work, lazy, norm, probes
 from spherepam.manifolds import ComplexSphere, Manifold, Sphere
 from spherepam.tensors import Expansion, ObjectiveTerm
 
@@ -60,6 +60,9 @@ class SmoothTerm(ObjectiveTerm):
                 raise TypeError(f"{name} must be a function, {call}, but got {describe(given)}")
         self.n = as_count(n, "n")
         self._snapshot, self._sign = Snapshot(fun, jac, hessp), 1.0
+        # Data may change before a problem holds the term. Positive entries suit log and sqrt.
+        x = abs(probes(1, self.n)[0])
+        self._snapshot.anchor((x / norm(x),))
         self._placed: SmoothFunction | None = None
 
     def placed_on(self, manifold: Manifold) -> SmoothTerm:

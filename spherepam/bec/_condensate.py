@@ -15,7 +15,15 @@ from spherepam.bec._diagnosis import warnings_about
 from spherepam.bec._modes import Modes, bogoliubov_modes
 from spherepam.bec._state import State, observe
 from spherepam.bec._wave_functions import as_wave, describes_fields
-from spherepam.bec.grids import BYTES_PER_UNKNOWN, Field, Fields, Grid, as_fields, harmonic
+from spherepam.bec.grids import (
+    BYTES_PER_UNKNOWN,
+    Field,
+    Fields,
+    Grid,
+    as_fields,
+    component_names,
+    harmonic,
+)
 from spherepam.bec.model import Model
 from spherepam.bec.multilevel import improved_start, refined_start, stand_in
 from spherepam.bec.starts import own_starts, random_start, with_node
@@ -28,6 +36,7 @@ from spherepam.checks import (
     as_rng,
     as_vector,
     describe,
+    in_order_of,
     matched,
     require_memory,
 )
@@ -138,6 +147,7 @@ class Condensate(Problem):
             _ROUND_TRAP if potential is None else potential, "potential", grid, self._components
         )
         self._rotation = None if rotation is None else as_number(rotation, "rotation")
+        polarization = in_order_of(("x", "y", "z"), polarization, "polarization")
         self._dipoles, kinetic = Dipolar(dipolar, polarization), Kinetic(mass)
         own: list[Term] = [kinetic, Potential(self._V), self._contact]
         own += [] if self._rotation is None else [Rotation(self._rotation)]
@@ -174,7 +184,7 @@ class Condensate(Problem):
         it, and a `UserWarning` if a constraint keeps x from solving the Gross–Pitaevskii equation.
         """
         point = self.at(as_point(self, x, "x"))
-        state = observe(self._model, point)
+        state = observe(self._model, point, component_names(self._components))
         for warning in warnings_about(self._model, point, state.residual):
             warnings.warn(warning, stacklevel=2)
         return state

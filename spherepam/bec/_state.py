@@ -72,6 +72,8 @@ class State(PointRecord):
     residual: float
     rms: Array
     angular_momentum: float
+    _names: tuple[str, ...] = ()
+    """Those of the components, if they have any."""
 
     @property
     def populations(self) -> Array:
@@ -114,7 +116,8 @@ class State(PointRecord):
             name: getattr(self, name) for name in (*names, "populations", "magnetization")
         }
         observables |= {f"energy_{name}": value for name, value in self.energies.items()}
-        return to_dataset(self.grid, {"psi": self.psi, "density": self.density}, observables)
+        fields = {"psi": self.psi, "density": self.density}
+        return to_dataset(self.grid, fields, observables, self._names)
 
     def plot(self, ax: Axes | Sequence[Axes] | Array | None = None, *, column: bool = False) -> Any:
         """Draw each component's density, and its phase if φ is complex.
@@ -137,7 +140,7 @@ class State(PointRecord):
         )
 
 
-def observe(model: Model, point: Point) -> State:
+def observe(model: Model, point: Point, names: tuple[str, ...] = ()) -> State:
     """Measure everything at a point."""
     grid, x, count = model.grid, point.x, model.components
     psi = x.reshape(model.shape) / math.sqrt(grid.cell_volume)
@@ -156,6 +159,7 @@ def observe(model: Model, point: Point) -> State:
         residual=error / point.reference if error else 0.0,
         rms=np.sqrt([(total * r**2).sum() / total.sum() for r in grid.coordinates]),
         angular_momentum=bind(Rotation(-1), grid, count).energy(psi) if may_circulate else 0.0,
+        _names=names,
     )
 
 

@@ -14,6 +14,7 @@ from spherepam.bec.grids import (
     as_complex,
     as_fields,
     by_labels,
+    component_order,
     is_function,
     is_labelled,
     lies_on,
@@ -62,6 +63,7 @@ def _of_state(
     ndim, count = len(model.grid.shape), model.components
     if isinstance(state, State):
         psi = state.psi.reshape(-1, *source.shape)
+        psi = psi[component_order(state._names, components, name) or slice(None)]
     else:
         # A dataset that was cut or shifted still has the attributes of its first grid.
         source = source if lies_on(state, name, lines_of(source)) else model.grid

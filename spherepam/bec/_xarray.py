@@ -4,11 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from spherepam.bec.grids import Grid
+from spherepam.bec.grids import COMPONENT_NAME, Grid
 from spherepam.checks import Array, has_members, import_extra
 
 
-def to_dataset(grid: Grid, fields: dict[str, Array], observables: dict[str, Any]) -> Any:
+def to_dataset(
+    grid: Grid, fields: dict[str, Array], observables: dict[str, Any], names: tuple[str, ...]
+) -> Any:
     """Fields on labelled axes. Attributes are flat numbers and text, as netCDF wants them."""
     kind, psi = import_extra("xarray", "xarray").Dataset, fields["psi"]
     if np.iscomplexobj(psi):
@@ -21,7 +23,8 @@ def to_dataset(grid: Grid, fields: dict[str, Array], observables: dict[str, Any]
     layout = {"box": np.ravel(grid.box), "points": np.array(grid.points)}
     attributes = {**observables, **layout, "scheme": " ".join(np.atleast_1d(grid.scheme))}
     variables = {name: (tuple(axes), values.copy()) for name, values in fields.items()}
-    return kind(variables, axes, attributes)
+    named = {COMPONENT_NAME: ("component", list(names))} if names else {}
+    return kind(variables, axes | named, attributes)
 
 
 def saved_grid(value: Any) -> Grid | None:

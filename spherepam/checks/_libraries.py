@@ -29,8 +29,13 @@ def stored_entries(value: Any) -> tuple[Any, Any] | None:
         return None
     if scipy.sparse.issparse(value):
         # Unlike a conversion to CSR, this sums no duplicates, which could overflow.
-        coo = value.tocoo()
+        coo = without_boolean_duplicates(value).tocoo()
         return coo.coords, coo.data
+    if has_members(value, "detach", "to_sparse_coo"):  # PyTorch's
+        if "sparse" not in str(value.layout) or value.dense_dim():
+            return None
+        coo = value.detach().to_sparse_coo().coalesce()
+        return unwrapped(coo.indices()), unwrapped(coo.values())
     if has_members(value, "asformat", "todense"):  # pydata's sparse
         if np.any(getattr(value, "fill_value", 1)):
             return None
@@ -56,6 +61,25 @@ def stored_entries(value: Any) -> tuple[Any, Any] | None:
     return None
 
 
+def without_boolean_duplicates(matrix: Any) -> Any:
+    """SciPy's sparse array, in which True + True is True, as in its own conversions."""
+    if matrix.dtype != bool:
+        return matrix
+    coo = matrix.tocoo(copy=True)
+    coo.has_canonical_format = False
+    coo.sum_duplicates()
+    return coo
+
+
+def as_kets(value: Any) -> Any:
+    """QuTiP's ket or bra as the ket's vector, in a list too. Others stay as they are."""
+    if type(value) in (list, tuple) and any(hasattr(kind, "dag") for kind in set(map(type, value))):
+        return [as_kets(part) for part in value]
+    if has_members(value, "dag", "full") and (value.isket or value.isbra):
+        return (value if value.isket else value.dag()).full().ravel()
+    return value
+
+
 def unwrapped(value: Any) -> Any:
     """What `numpy.asarray` can read of an array that is not sparse. Others stay as they are."""
     if isinstance(value, np.ndarray):
@@ -64,8 +88,13 @@ def unwrapped(value: Any) -> Any:
         value, "asformat", "todense"
     ):  # pydata's sparse, with a fill value other than zero
         return value.todense()
+    if has_members(value, "detach", "resolve_conj"):  # PyTorch's, which may record gradients
+        plain = value.detach().to_dense()
+        return (plain.double() if plain.is_floating_point() else plain).numpy(force=True)
     if has_members(value, "__array__"):
         return value
+    if has_members(value, "to_tensor") and not has_members(value, "full"):  # TensorLy's factors
+        return unwrapped(value.to_tensor())
     if has_members(value, "full"):  # QuTiP's Qobj, and pyttb's dense and factored tensors
         value = value.full()
     # pyttb's own conversion, `double`, would drop an imaginary part.
@@ -74,4 +103,4 @@ def unwrapped(value: Any) -> Any:
 
 def is_expanded_on_reading(value: Any) -> bool:
     """Whether `unwrapped` may allocate far more than the array holds now."""
-    return has_members(value, "todense", "asformat") or has_members(value, "full", "to_tensor")
+    return has_members(value, "todense", "asformat") or has_members(value, "to_tensor")

@@ -9,7 +9,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from spherepam.checks._libraries import is_expanded_on_reading, unwrapped
+from spherepam.checks._labels import with_aligned_rows
+from spherepam.checks._libraries import as_kets, is_expanded_on_reading, unwrapped
 from spherepam.checks._resources import require_memory
 from spherepam.checks._sparse import sparse_entries
 
@@ -57,7 +58,9 @@ def as_array(value: Any, name: str, *, complex_ok: bool = False, copy: bool = Tr
 
 def as_numbers(value: Any, name: str) -> Array:
     """An array of any numeric type, which may be the argument itself."""
-    if not isinstance(value, np.ndarray | float | int | list | tuple):
+    if isinstance(value, list | tuple):
+        value = _with_plain_rows(value, name)
+    elif not isinstance(value, np.ndarray | float | int):
         value = _dense(value, name)
     if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):  # type: ignore[no-untyped-call,unused-ignore]
         raise ValueError(f"{name} has masked entries; fill them with numbers")
@@ -79,6 +82,20 @@ def as_numbers(value: Any, name: str) -> Array:
             return entries if entries.imag.any() else entries.real
     hint = ". Pass its .x" if isinstance(value, dict) and "x" in value else ""  # a result
     raise TypeError(f"{name} must hold numbers, but got {describe(value)}{hint}")
+
+
+def _with_plain_rows(rows: Sequence[Any], name: str) -> Sequence[Any]:
+    """NumPy would drop the masks and labels of arrays in a list, and cannot read some at all."""
+    kinds = set(map(type, rows))
+    if all(kind is np.ndarray or issubclass(kind, float | int | np.generic) for kind in kinds):
+        return rows
+
+    def plain(row: Any) -> Any:
+        if isinstance(row, list | tuple):
+            return _with_plain_rows(row, name)
+        return as_numbers(row, name) if hasattr(row, "shape") else row
+
+    return [plain(row) for row in with_aligned_rows(rows, f"A row of {name}")]
 
 
 def _dense(value: Any, name: str) -> Any:
@@ -106,7 +123,7 @@ def require_finite(array: Array, name: str) -> None:
 
 def as_vector(value: Any, name: str, n: int | None = None, *, complex_ok: bool = False) -> Array:
     """A 1-D array, from a row or a column too."""
-    array = as_array(value, name, complex_ok=complex_ok)
+    array = as_array(as_kets(value), name, complex_ok=complex_ok)
     if array.size == 0 or array.size != max(array.shape, default=1) or n not in (None, array.size):
         wanted = "a vector" if n is None else f"a vector of length {n}"
         raise ValueError(f"{name} must be {wanted}, but has shape {array.shape}")

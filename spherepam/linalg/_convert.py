@@ -2,19 +2,32 @@
 
 from __future__ import annotations
 
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
-from spherepam.checks import as_array, as_scipy_sparse, frozen, with_aligned_axes
+from spherepam.checks import (
+    as_array,
+    as_scipy_sparse,
+    frozen,
+    with_aligned_axes,
+    without_boolean_duplicates,
+)
 from spherepam.linalg._foreign import ForeignOperator
 from spherepam.linalg._operator import HermitianOperator
 from spherepam.linalg._stored import StoredMatrix
 
-MatrixLike: TypeAlias = ArrayLike | scipy.sparse.sparray | scipy.sparse.spmatrix | LinearOperator
+
+class SparseMatrix(Protocol):
+    """SciPy's older kind of sparse matrix, whose class it is going to remove."""
+
+    def tocsr(self) -> Any: ...
+
+
+MatrixLike: TypeAlias = ArrayLike | scipy.sparse.sparray | SparseMatrix | LinearOperator
 """A dense or sparse matrix, or an operator."""
 
 HERMITIAN_TOL = 1e-6
@@ -51,6 +64,7 @@ def as_operator(
 
 def as_csr(matrix: Any, name: str, *, complex_ok: bool = True) -> Any:
     """Our own copy of a sparse matrix, in doubles, with sorted indices and no duplicates."""
+    matrix = without_boolean_duplicates(matrix)
     # Doubles first: small integer types would overflow as duplicates are summed.
     stored = matrix if matrix.format == "csr" else matrix.tocoo()
     data = as_array(stored.data, name, complex_ok=complex_ok, copy=False)

@@ -12,7 +12,15 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from spherepam.checks import Array, as_count, as_number, require_memory
+from spherepam.checks import (
+    Array,
+    MayHaveLabels,
+    as_count,
+    as_number,
+    grid_labels,
+    labels_of,
+    require_memory,
+)
 from spherepam.linalg._convert import MatrixLike, as_operator
 from spherepam.linalg._operator import Domain, HermitianOperator, as_inverse
 from spherepam.linalg._trace import minimize_trace
@@ -24,7 +32,7 @@ _DEFINITE_TOL = 1e-10
 """An eigenvalue below this fraction of the largest may be a rounded zero."""
 
 
-class Kronecker(HermitianOperator):
+class Kronecker(HermitianOperator, MayHaveLabels):
     """The quadratic coefficient X ↦ left·X·rightᵀ, for a matrix X that is flattened in C order.
 
     It is the `LinearOperator` of ``numpy.kron(left, right)``, which is never formed. So
@@ -48,6 +56,7 @@ class Kronecker(HermitianOperator):
         self.sides = L, R = _as_side(left, "left"), _as_side(right, "right")
         super().__init__(L.n * R.n, L.is_complex or R.is_complex)
         self.matrix_shape = L.n, R.n
+        self._labels = grid_labels(labels_of(left), labels_of(right), self.matrix_shape)
         self._weights = _diagonal_entries(L), _diagonal_entries(R)
         self._is_identity = tuple(w is not None and bool((w == 1).all()) for w in self._weights)
 
@@ -188,7 +197,9 @@ class Kronecker(HermitianOperator):
     def _times(self, factor: Any) -> Kronecker:
         sides, axis = list(self.sides), self._main_axis
         sides[axis] = _scaled(sides[axis], as_number(factor, "A Kronecker's factor"))
-        return Kronecker(*sides)
+        scaled = Kronecker(*sides)
+        scaled._labels = self._labels
+        return scaled
 
     def _outer(self, left: Entries, right: Entries) -> Array:
         rows, columns = self.matrix_shape

@@ -17,6 +17,7 @@ from spherepam.checks import (
     Seed,
     as_array,
     as_flag,
+    as_kets,
     as_vector,
     in_order_of,
     labels_of,
@@ -365,6 +366,7 @@ class Problem:
         if self._function and not np.array_equal(radius_of(domain), radius_of(self._manifold)):
             # A term that was lost in round-off at one radius may rule at another.
             problem._given = self._of_function(self._function, domain)._given
+        problem._labels = self._labels or labels_of(domain)
         problem._place_on(domain)
         return problem
 
@@ -436,7 +438,7 @@ class Problem:
     def _as_vector(self, x: Any, name: str) -> Array:
         if type(x) is np.ndarray and x.shape == (self.n,) and x.dtype == self.manifold.dtype:
             return x  # unchecked, so that a solver's NaN becomes a status and not an error
-        flat = self.as_flat(in_order_of(self._labels, x, name))
+        flat = self.as_flat(in_order_of(self._labels, as_kets(x), name))
         vector = as_vector(flat, name, self.n, complex_ok=True)
         if self.manifold.dtype is complex:
             return vector.astype(complex)

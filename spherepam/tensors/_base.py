@@ -13,12 +13,15 @@ from numpy.typing import ArrayLike
 
 from spherepam.checks import (
     Array,
+    Labels,
     as_count,
     as_number,
     as_vector,
+    grid_labels,
     in_order_of,
     is_ours,
     labels_of,
+    matched,
     require_memory,
 )
 from spherepam.linalg import (
@@ -116,6 +119,8 @@ class SymmetricTensor(ObjectiveTerm):
                 f"{self.order - 1} vectors, but got {len(vectors)}"
             )
         complex_ok = self.takes_complex
+        if not all(type(v) is np.ndarray for v in vectors):
+            _, (_, vectors) = matched(tensor=self, vectors=vectors)
         clean = images_of(
             lambda v: as_vector(v, "each of vectors", self.n, complex_ok=complex_ok),
             vectors,  # type: ignore[arg-type]
@@ -260,9 +265,13 @@ class SymmetricTensor(ObjectiveTerm):
 
     def _with(self, **attributes: Any) -> Self:
         tensor = super()._with(**attributes)
-        if tensor.n != self.n:
+        if tensor.n != self.n and "_labels" not in attributes:
             tensor._labels = None
         return tensor
+
+    def _labels_over(self, p: int) -> Labels | None:
+        """The labels of `over_columns`."""
+        return grid_labels(labels_of(self), None, (self.n, p))
 
     def _plus(self, other: SymmetricTensor) -> SymmetricTensor:
         return Combination([*terms_of(self), *terms_of(other)])
@@ -446,6 +455,7 @@ class Columns(SymmetricTensor):
 
     def __init__(self, tensor: SymmetricTensor, p: int) -> None:
         self._tensor, self.order, self.n = tensor, tensor.order, tensor.n * p
+        self._labels = tensor._labels_over(p)
         self.takes_complex, self.prefers_complex = tensor.takes_complex, tensor.prefers_complex
         self.acts_on_density = tensor.acts_on_density
         self.has_cheap_hessian = tensor.has_cheap_hessian

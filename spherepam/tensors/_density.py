@@ -76,7 +76,8 @@ class DensityTensor(SymmetricTensor):
         if not scipy.sparse.issparse(self._W.explicit) and self.n >= p:
             return super().over_columns(p)  # a few products with W are quicker than a sparse one
         W = self._W.dense() if self._W.explicit is None else self._W.explicit
-        return DensityTensor(scipy.sparse.kron(W, scipy.sparse.eye_array(p), "csr"))
+        tensor = DensityTensor(scipy.sparse.kron(W, scipy.sparse.eye_array(p), "csr"))
+        return tensor._with(_labels=self._labels_over(p))
 
     def as_monomials(self) -> Monomials | None:
         if self._W.explicit is None:

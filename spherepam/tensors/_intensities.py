@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
-from spherepam.checks import Array, as_array
+from spherepam.checks import Array, as_array, column_labels, matched_entries, matched_rows
 from spherepam.linalg import (
     Entries,
     HermitianOperator,
@@ -47,6 +47,12 @@ class IntensityTerm(ObjectiveTerm):
     def __init__(self, F: MatrixLike, b: ArrayLike, weights: ArrayLike = 1.0) -> None:
         self._F = LinearMap(F, "F")
         count, self.n = self._F.shape
+        self._labels = column_labels(F)
+        if count > 1:
+            weights = (
+                matched_entries(b, weights, "weights") if getattr(b, "ndim", 1) > 1 else weights
+            )
+            _, b, weights = matched_rows(F=F, b=b, weights=weights)
         self._b = _one_for_each_row(as_array(b, "b, the intensities,"), "b", "intensity", self._F)
         w = as_array(weights, "weights")
         self._w: Entries = (

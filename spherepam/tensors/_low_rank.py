@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import norm as sparse_norm
 
-from spherepam.checks import Array, as_count, as_labels, as_weights, in_order_of, indexes_of
+from spherepam.checks import Array, as_count, as_weights, column_labels, matched_rows
 from spherepam.linalg import (
     Entries,
     LinearMap,
@@ -79,10 +79,9 @@ class LowRankTensor(SymmetricTensor):
                 raise ValueError(f"factors must be real for order {order}; complex ones need 4")
             self._F = LinearMap(self._F.matrix.real, "factors")
         rank, self.n = self._F.shape
-        if indexes := indexes_of(factors):
-            both = [None, *indexes][-2:]  # a single row has only its columns' labels
-            rows, self._labels = (None if each is None else as_labels(each) for each in both)
-            weights = in_order_of(rows, weights, "weights")
+        self._labels = column_labels(factors)
+        if rank > 1:  # a single row has only its columns' labels
+            _, weights = matched_rows(factors=factors, weights=weights)
         self.takes_complex, self.prefers_complex = self.order == 4, self._F.is_complex
         self._guard = OperatorGuard(self._F)
         self.operation_count = operations_of(self._F) + self.order * rank
@@ -153,7 +152,7 @@ class LowRankTensor(SymmetricTensor):
         powers = DiagonalTensor(self.weights.repeat(p), order=self.order)
         # F·x is carried only along great circles, which the usual manifolds of matrices lack.
         traits = {"operation_count": self.operation_count * p, "has_cheap_line_search": False}
-        return self._with(_powers=powers, n=self.n * p, **traits)
+        return self._with(_powers=powers, n=self.n * p, _labels=self._labels_over(p), **traits)
 
     def norm(self) -> float:
         """The Frobenius norm, from the inner products of the factors."""

@@ -7,9 +7,14 @@ import warnings
 from typing import Any
 
 from spherepam.checks import (
+    Labels,
     SparseEntries,
     as_array,
+    as_labels,
     describe,
+    indexes_of,
+    joined_labels,
+    labels_of,
     require_finite,
     sparse_entries,
     with_aligned_axes,
@@ -61,7 +66,17 @@ def with_slots(
         rows = [2 * letters[:k].count(each) < letters.count(each) for k, each in enumerate(letters)]
         if form(rows).is_real_valued():
             _warn_of_missing_stars(letters, rows)
-    return form(stars)
+    tensor = form(stars)
+    tensor._labels = joined_labels((_labels_of(T, letters, each), n) for each, n in lengths.items())
+    return tensor
+
+
+def _labels_of(T: Any, letters: list[str], letter: str) -> Labels | None:
+    """Those of the vector that has this letter."""
+    if isinstance(T, SymmetricTensor):
+        return labels_of(T)
+    indexes = [index for index, each in zip(indexes_of(T), letters, strict=False) if each == letter]
+    return next((as_labels(index) for index in indexes if index is not None), None)
 
 
 def _entries_of(T: Any, letters: list[str], factors: list[int] | None) -> SparseEntries | None:

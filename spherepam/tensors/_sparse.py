@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spherepam.checks import Array, as_array, as_count, as_flag, as_vector, frozen
+from spherepam.checks import Array, as_array, as_count, as_flag, as_vector, frozen, matched_rows
 from spherepam.linalg import Operator
 from spherepam.tensors._base import SymmetricTensor
 from spherepam.tensors._monomials import Monomials
@@ -48,6 +48,7 @@ class SparseTensor(SymmetricTensor):
         self, indices: ArrayLike, values: ArrayLike, n: int, *, unique: bool = False
     ) -> None:
         self.n = as_count(n, "n")
+        indices, values = matched_rows(indices=indices, values=values)
         rows = _as_indices(indices, self.n)
         self.order = rows.shape[1]
         clean = as_array(values, "values")

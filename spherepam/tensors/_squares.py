@@ -7,7 +7,16 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spherepam.checks import Array, as_count, as_weights, frozen, in_order_of, indexes_of, labels_of
+from spherepam.checks import (
+    Array,
+    as_count,
+    as_weights,
+    frozen,
+    in_order_of,
+    indexes_of,
+    labels_of,
+    matched_rows,
+)
 from spherepam.linalg import (
     MatrixLike,
     Operator,
@@ -43,6 +52,8 @@ class SquaresTensor(SymmetricTensor):
     operation_count: int
 
     def __init__(self, matrices: Iterable[MatrixLike], weights: ArrayLike | None = None) -> None:
+        if len(indexes_of(matrices)) in (1, 3):  # the matrices themselves have names
+            _, weights = matched_rows(matrices=matrices, weights=weights)
         is_array = hasattr(matrices, "shape") and len(indexes_of(matrices)) != 3
         if isinstance(matrices, Iterable) and not is_array:
             given = list(matrices)
@@ -86,7 +97,8 @@ class SquaresTensor(SymmetricTensor):
 
     def over_columns(self, p: int) -> SymmetricTensor:
         p = as_count(p, "p")
-        return self._with(n=self.n * p, operation_count=self.operation_count * p)
+        count, labels = self.operation_count * p, self._labels_over(p)
+        return self._with(n=self.n * p, operation_count=count, _labels=labels)
 
     def _images(self, x: Array) -> Array:
         return self._stack.images(x.reshape(self._side, -1))

@@ -239,3 +239,29 @@ def test_a_wave_function_on_a_shifted_box(saved):
 def test_a_complex_start_for_a_real_condensate_has_a_remedy():
     with pytest.raises(ValueError, match=r"complex, but.*rotation=0"):
         sp.minimize_sphere(bec.Condensate(GRID, 0), GRID.sample(wave))
+
+
+def named_mixture(order):
+    beta = pd.DataFrame([[30.0, 2], [2, 5]], ["Rb", "K"], ["Rb", "K"]).loc[order, order]
+    return bec.Condensate(bec.Grid((-8, 8), 33, "sine"), beta)
+
+
+@pytest.mark.filterwarnings("ignore::spherepam.bec.GridWarning")
+def test_a_state_keeps_the_names_of_its_components(tmp_path):
+    one, other = named_mixture(["Rb", "K"]), named_mixture(["K", "Rb"])
+    state = one.state(sp.minimize_sphere(one).x)
+    state.to_xarray().to_netcdf(tmp_path / "state.nc")
+    saved = xr.load_dataset(tmp_path / "state.nc")
+    assert np.array_equal(saved.psi.sel(component=0), state.psi[0])
+    for form in state, saved, saved.psi, saved.isel(component=[1, 0]), saved.to_dataframe():
+        assert np.allclose(other.state(form).psi, state.psi[::-1])
+        assert np.allclose(one.state(form).psi, state.psi)
+    unnamed = bec.Condensate(one.grid, one.beta)
+    assert np.allclose(unnamed.state(saved.isel(component=[1, 0])).psi, state.psi)
+
+
+def test_a_coordinate_needs_no_index():
+    grid = bec.Grid((0, 4), 9, "sine")
+    x = grid.axes[0][::-1]
+    field = xr.DataArray(x**2, {"x": x}).drop_indexes("x")
+    assert np.allclose(bec.Condensate(grid, 0, field).potential, grid.axes[0] ** 2)

@@ -151,11 +151,24 @@ def reads_a_global(rho):
     return STRENGTH * rho**3
 
 
-def test_a_global_that_changes_is_noticed(monkeypatch):
+def test_a_global_is_copied_and_data_out_of_reach_is_watched(monkeypatch):
+    class Settings:
+        g = 1.0
+
     gas = bec.Condensate(LINE, 0, terms=[Local(reads_a_global)])
+    term, before = Local(lambda r: Settings.g * r**3), gas(gas.initial_point())
     monkeypatch.setitem(globals(), "STRENGTH", 2.0)
-    with pytest.raises(ValueError, match="global variable"):
-        solve(gas)
+    Settings.g = 2.0
+    assert gas(gas.initial_point()) == before
+    with pytest.raises(ValueError, match="has changed"):
+        bec.Condensate(LINE, 0, terms=[term])
+
+
+def test_an_imported_primitive_keeps_its_derivative():
+    log = anp.log
+    gas = bec.Condensate(bec.Grid((-8, 8), 65, "sine"), 0, terms=[Local(lambda r: r * log(1 + r))])
+    for same in gas, pickle.loads(pickle.dumps(gas)):
+        assert solve(same).fun == pytest.approx(0.8103512, abs=1e-7)
 
 
 class Wrong(bec.Term):

@@ -21,7 +21,14 @@ from spherepam.bec.grids._grid import (
     lines_of,
     resampled,
 )
-from spherepam.bec.grids._labelled import by_labels, lies_on, varies_in_space
+from spherepam.bec.grids._labelled import (
+    COMPONENT_NAME,
+    by_labels,
+    component_names,
+    component_order,
+    lies_on,
+    varies_in_space,
+)
 from spherepam.bec.grids._long_waves import LongWaves
 from spherepam.bec.grids._operators import (
     bandwidth,

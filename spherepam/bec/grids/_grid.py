@@ -17,7 +17,15 @@ from spherepam.bec.grids._carry import averaged, interpolated, is_smooth, stretc
 from spherepam.bec.grids._fields import Field, as_field
 from spherepam.bec.grids._labelled import by_labels
 from spherepam.bec.grids._tables import is_labelled
-from spherepam.checks import Array, as_array, as_choice, as_count, require_memory
+from spherepam.checks import (
+    Array,
+    as_array,
+    as_choice,
+    as_count,
+    as_numbers,
+    matched_rows,
+    require_memory,
+)
 from spherepam.linalg import lazy
 
 T = TypeVar("T")
@@ -52,6 +60,8 @@ class Grid:
     def __init__(
         self, box: ArrayLike, points: ArrayLike, scheme: str | Sequence[str] = "fd"
     ) -> None:
+        if getattr(box, "ndim", 2) == 2:  # a row for each axis
+            box, points, scheme = matched_rows(box=box, points=points, scheme=scheme)
         sides = _as_box(box)
         given = list(scheme) if isinstance(scheme, list | tuple | np.ndarray) else [scheme]
         self._names = tuple(
@@ -155,7 +165,7 @@ class Grid:
         if is_labelled(psi):
             psi, is_on_grid = by_labels(psi, "psi", self._lines, (), is_wave=True)
             psi = psi[0] if is_on_grid and len(psi) == 1 else psi
-        psi = np.asarray(psi)
+        psi = psi if type(psi) is np.ndarray else as_numbers(psi, "psi")
         if any(psi.ndim < -line.place or psi.shape[line.place] != line.size for line in lines):
             raise ValueError(
                 f"The last axes of psi must be the grid's, {self.shape}, but it is {psi.shape}"

@@ -16,7 +16,10 @@ from spherepam.bec.grids._coordinates import (
     suitability,
 )
 from spherepam.bec.grids._tables import Dimension, Table, as_table
-from spherepam.checks import Array, Labels, as_array, label_order
+from spherepam.checks import Array, Labels, as_array, has_members, label_order, share_a_label
+
+COMPONENT_NAME = "component_name"
+"""The coordinate in which a saved state has its components' names, as text."""
 
 
 def by_labels(
@@ -36,7 +39,7 @@ def by_labels(
     whole = as_table(value, name)
     if _is_positional(table := _without_single_labels(whole, lines), lines):
         return whole.values, False
-    values, dimensions = _with_components_first(table, name, lines, components)
+    values, dimensions = _with_components_first(table, name, lines, components, _saved_names(value))
     places = _places(dimensions, values.shape[1:], name, lines, may_broadcast=not is_wave)
     values = as_array(values, name, complex_ok=True, copy=False)
     values = values.transpose(0, *(1 + np.argsort(places)))
@@ -45,6 +48,28 @@ def by_labels(
     for place, dimension in zip(places, dimensions, strict=True):
         values = on_axis(values, dimension, lines[place], name, negligible)
     return np.broadcast_to(values, (len(values), *(line.size for line in lines))), True
+
+
+def component_names(components: Labels) -> tuple[str, ...]:
+    """Their labels as text, which any file can hold. Empty if they are only numbered."""
+    return () if components == tuple(range(len(components))) else tuple(map(str, components))
+
+
+def component_order(saved: Sequence[str], components: Labels, name: str) -> list[int] | None:
+    """Where each component lies among those of a state, or None if the positions serve."""
+    return label_order(tuple(saved), component_names(components), name)
+
+
+def _saved_names(value: Any) -> dict[Any, str]:
+    """The name of each numbered component, if the value is a state's dataset or comes from one."""
+    if has_members(value, "columns") and COMPONENT_NAME in list(value.columns):
+        value = value if "component" in list(value.columns) else value.reset_index()
+    elif COMPONENT_NAME not in getattr(value, "coords", ()):
+        return {}
+    if "component" not in getattr(value, "coords", value):
+        return {}
+    numbers, names = (np.ravel(value[key]).tolist() for key in ("component", COMPONENT_NAME))
+    return dict(zip(numbers, map(str, names), strict=False))
 
 
 def lies_on(value: Any, name: str, lines: Sequence[Axis]) -> bool:
@@ -87,7 +112,7 @@ def _is_positional(table: Table, lines: Sequence[Axis]) -> bool:
 
 
 def _with_components_first(
-    table: Table, name: str, lines: Sequence[Axis], components: Labels
+    table: Table, name: str, lines: Sequence[Axis], components: Labels, saved: dict[Any, str]
 ) -> Table:
     """The values get an axis of components, in order. The dimensions are those of space alone."""
     values, dimensions = table
@@ -98,10 +123,14 @@ def _with_components_first(
     if not found:
         return Table(values[None], dimensions)
     values, labels = np.moveaxis(values, found[0], 0), dimensions[found[0]].labels
-    if labels is not None and not dimensions[found[0]].is_default:
-        own, numbers = tuple(labels.tolist()), tuple(range(len(labels)))
-        order = label_order(own, numbers if set(own).isdisjoint(components) else components, name)
-        values = values if order is None else values[order]
+    own, order = () if labels is None else tuple(labels.tolist()), None
+    is_numbered = set(own) == set(range(len(values)))
+    if is_numbered and component_names(components) and saved.keys() == set(own):
+        order = component_order([saved[number] for number in own], components, name)
+    elif not dimensions[found[0]].is_default:
+        by_number = is_numbered and not share_a_label(own, components)
+        order = label_order(own, tuple(range(len(own))) if by_number else components, name)
+    values = values if order is None else values[order]
     return Table(values, [d for k, d in enumerate(dimensions) if k != found[0]])
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spherepam.checks import Array, as_labels, as_numbers, has_members, indexes_of, may_be_labelled
+from spherepam.checks import Array, as_numbers, as_value, has_members, indexes_of, may_be_labelled
 
 
 class Dimension(NamedTuple):
@@ -130,10 +130,15 @@ def _as_array(labels: Any, dtype: Any) -> Array:
     """Numbers if all labels are numbers or their text, and otherwise objects."""
     if isinstance(dtype, np.dtype) and dtype.kind in "iuf":
         return np.asarray(labels, dtype)
-    keys = as_labels(labels)
-    if all(isinstance(key, int | float | np.number) for key in keys):
-        return np.array(keys)
-    return np.fromiter(keys, object, len(keys))
+    names = [label.strip() if isinstance(label, str) else label for label in labels]
+    values = [as_value(name) for name in names]
+    are_numbers = all(isinstance(value, int | float | np.number) for value in values)
+    if are_numbers and len(set(values)) == len(set(names)):
+        return np.array(values)
+    mixed = [
+        v if isinstance(v, int | float) else name for v, name in zip(values, names, strict=True)
+    ]
+    return np.fromiter(names if are_numbers else mixed, object, len(names))
 
 
 def _unstacked(
