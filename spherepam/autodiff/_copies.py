@@ -38,21 +38,32 @@ _ARRAYS: WeakValueDictionary[bytes, Any] = WeakValueDictionary()
 """The copies that some problem holds, by the digest of their contents."""
 
 
+class _Keys(set[Any]):
+    """A set that can be referred to weakly."""
+
+
+_WRITTEN: WeakValueDictionary[int, _Keys] = WeakValueDictionary()
+"""By the identity of a cell, dict or list: the keys that any problem's function has written."""
+
+
 class Copies:
     """The copies of some functions, which `call` runs. An entry may be None."""
 
     def __init__(self, functions: tuple[Any, ...]) -> None:
         self._originals, self._copies_arrays = functions, True
         self._recorded: dict[Any, tuple[Any, Any]] = {}
-        self._written: dict[int, set[Any]] = {}
+        self._written: dict[int, _Keys] = {}
         self._build()
 
     def call(self, index: int, *arguments: Any) -> Any:
         """Call one of the functions, and pass on what it writes."""
+        outputs = [twin for twin in self._twins if twin.written]
+        if any(len(twin.written) > twin.known for twin in outputs):
+            self._build()
+            outputs = [twin for twin in self._twins if twin.written]
+        for twin in outputs:
+            twin.pull()
         functions, twins = self.functions, self._twins
-        for twin in twins:
-            if twin.written:
-                twin.pull()
         try:
             return functions[index](*arguments)
         except Exception as error:
@@ -60,7 +71,9 @@ class Copies:
                 raise
             twins = []  # the second call writes it all again
         finally:
-            self._pass_on([twin for twin in twins if twin.differs()])
+            for twin in twins:
+                if twin.differs():
+                    twin.push()
         self._copies_arrays = False
         self._build()
         return self.call(index, *arguments)
@@ -75,18 +88,13 @@ class Copies:
             if any(array is own for own in self._writable_arrays):
                 del _ARRAYS[digest]
 
-    def _pass_on(self, twins: list[_Twin]) -> None:
-        known = sum(map(len, self._written.values()))
-        for twin in twins:
-            twin.push()
-        if twins and sum(map(len, self._written.values())) > known:
-            self._build()
-
     def _build(self) -> None:
         self._made: dict[int, Any] = {}
         self._new_twins: list[_Twin] = []
         self._writable_arrays: list[Any] = []
         self.functions, self._twins = self._copy(self._originals), self._new_twins
+        for twin in self._twins:
+            twin.known = len(twin.written)
 
     def _then(self, value: Any, read: Any) -> Any:
         """What `read` gave for the value when it was first met."""
@@ -141,8 +149,12 @@ class Copies:
         self._fill_twin(twin, self._then(function, _globals_read))
         return duplicate
 
+    def _written_in(self, holder: Any) -> _Keys:
+        self._then(holder, type)  # which keeps it, so that no other object gets its identity
+        return self._written.setdefault(id(holder), _WRITTEN.setdefault(id(holder), _Keys()))
+
     def _twin(self, original: Any, duplicate: Any) -> _Twin:
-        twin = _Twin(original, duplicate, self._written.setdefault(id(original), set()))
+        twin = _Twin(original, duplicate, self._written_in(original))
         self._new_twins.append(twin)
         return twin
 
@@ -151,7 +163,7 @@ class Copies:
 
     def _is_log(self, value: Any) -> bool:
         """Whether it is a list that has been written, or a dict that holds only written entries."""
-        if type(value) not in (list, dict) or not (written := self._written.get(id(value))):
+        if type(value) not in (list, dict) or not (written := self._written_in(value)):
             return False
         return type(value) is list or written >= self._then(value, _entries).keys()
 
@@ -170,6 +182,8 @@ class _Twin:
     def __init__(self, original: Any, duplicate: Any, written: set[Any]) -> None:
         self.original, self.duplicate, self.written = original, duplicate, written
         self.seen = _entries(duplicate)
+        self.known = 0
+        """How many were written when the functions were built."""
 
     def differs(self) -> bool:
         """Whether the copy has changed since it was last seen."""

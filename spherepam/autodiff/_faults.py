@@ -15,7 +15,8 @@ from spherepam.linalg import Entries, Operator, inner, norm
 
 UNTRACEABLE = (
     "autograd cannot trace fun. Write it with autograd.numpy: plain numpy calls, z.real "
-    "and scipy.sparse products cannot be traced."
+    "and scipy.sparse products cannot be traced. Give a cost in PyTorch or JAX to "
+    "Problem.from_pymanopt."
 )
 SINGLE_PRECISION = (
     "The function computes in single precision, which is too coarse for its derivatives. Use "

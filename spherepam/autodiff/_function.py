@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from spherepam.autodiff._snapshot import CHANGED, Snapshot
-from spherepam.autodiff._survey import first_branch
+from spherepam.autodiff._survey import UNTRACED, Doubt, count_calls, doubt_about
 from spherepam.autodiff._tape import Tape
 from spherepam.autodiff._tracing import gradient_of, hessian_of
 from spherepam.autodiff._user_function import UserFunction
@@ -62,14 +63,18 @@ class Function(UserFunction):
         return self.operations_at(self._tape_points[0], _OPERATIONS_PER_REPLAYED_CALL)
 
     @lazy
-    def branch(self) -> str:
-        """The NumPy call, if any, by which `fun` may leave the polynomial where nobody has looked.
+    def doubt(self) -> Doubt | None:
+        """Why `fun` may leave the polynomial where nobody has looked, if it may.
 
         Agreement at x then says nothing of other points, so no minimum can be called global.
         """
-        if not self.is_traced:
-            return ""
-        return first_branch(self.snapshot.functions[0], self.unpacked(self._tape_points[0]))
+        fun, X = self.snapshot.functions[0], self.unpacked(self._tape_points[0])
+        if self.is_traced:
+            return doubt_about(fun, X)
+        # With a gradient of its own, `fun` was not written to be traced, and may object.
+        with warnings.catch_warnings(action="ignore"):
+            doubt = doubt_about(fun, X) if count_calls(fun, X) else UNTRACED
+        return doubt and Doubt(doubt.reason)
 
     def disagreement(self, x: Array, value: float, noise: float) -> str:
         """Why `fun` does not have this value at x. It is empty if it has, up to round-off.

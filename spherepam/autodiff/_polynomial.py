@@ -36,13 +36,17 @@ _MISFIT = 1e-9
 
 _NO_QUARTIC = (
     "The function must be a polynomial of degree at most four (a quartic), also off the manifold, "
-    "but {}. Leave out any division by a norm. For any other smooth function, from pymanopt too, "
-    "use Problem(terms=[SmoothTerm(fun, n)], manifold=...)."
+    "but {}. Leave out any division by a norm. For any other smooth function, use "
+    "Problem(terms=[SmoothTerm(fun, n)], manifold=...)."
 )
 _UNTRACEABLE = (
     f"{UNTRACEABLE} Or give the coefficients to Problem, or fun and its gradient to SmoothTerm. "
     "If fun only calls a Problem, pass that Problem itself."
 )
+
+
+class NoQuarticError(ValueError):
+    """A function is sound, but no polynomial of degree at most four."""
 
 
 def as_function(fun: Any, n: Any, manifold: Any) -> tuple[Function, Manifold]:
@@ -121,7 +125,7 @@ def _constant(f: Function, parts: list[SymmetricTensor], points: Array, radius: 
 def _refuse(function: Function, x: Array, radius: Entries, symptom: str) -> NoReturn:
     """The values and the gradient do not fit one quartic. Either may be the cause."""
     if not (fault := gradient_fault(function, function.value, function.gradient, x, radius)):
-        raise ValueError(_NO_QUARTIC.format(symptom))
+        raise NoQuarticError(_NO_QUARTIC.format(symptom))
     if function.is_traced:
         cause = function.untraceable or _UNTRACEABLE
         raise TypeError(f"{cause} Its gradient does not match its values: {fault}")
@@ -147,4 +151,4 @@ def _require_quartic(function: Function, points: Array) -> None:
                 continue
             if is_single_precision(values) and misfit < _SINGLE_FIFTH_DIFFERENCE * size:
                 raise ValueError(SINGLE_PRECISION)
-            raise ValueError(_NO_QUARTIC.format("its values along a line do not fit one"))
+            raise NoQuarticError(_NO_QUARTIC.format("its values along a line do not fit one"))

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -26,12 +27,12 @@ _CHECKED_POINTS = 3
 """A fault in a formula shows at any one point. The others are for branches."""
 _OPERATIONS_PER_TRACED_CALL = 20_000
 """Tracing one NumPy call and its derivative takes about 20 µs, at a nanosecond an operation."""
-_DOMAIN_ERRORS = ("math domain error", "expected a positive", "expected a nonnegative")
-"""How `math.log` and `math.sqrt` refuse a negative number, before Python 3.14 and since."""
 
 
 class SmoothFunction(UserFunction):
-    """A user's function of flat points, checked on a manifold. Where it is undefined it is NaN.
+    """A user's function, checked on a manifold. Where it is undefined it is NaN.
+
+    Its points are shaped like those of `layout`, or else flat.
 
     Attributes
     ----------
@@ -39,9 +40,9 @@ class SmoothFunction(UserFunction):
         For each variable, the largest entry of the gradient at the points that were checked.
     """
 
-    def __init__(self, snapshot: Snapshot, manifold: Manifold) -> None:
+    def __init__(self, snapshot: Snapshot, manifold: Manifold, layout: Manifold | None) -> None:
         flat = (ComplexSphere if manifold.dtype is complex else Sphere)(manifold.n)
-        super().__init__(snapshot, flat)
+        super().__init__(snapshot, layout or flat)
         self._radius, self._traces_hessian = radius_of(manifold), False
         self.gradient_sizes = np.zeros(manifold.n)
         self.operation_count: int | None = None
@@ -171,6 +172,19 @@ class SmoothFunction(UserFunction):
         )
 
 
+@cache
+def _domain_errors() -> tuple[str, ...]:
+    """How `math` begins to refuse a number. It is asked, as that depends on Python's version."""
+    beginnings = set()
+    for name in ("log", "log1p", "sqrt", "acos", "acosh", "atanh", "gamma", "sin", "pow"):
+        arguments = {"sin": [math.inf], "pow": [-2.0, 0.5]}.get(name, [-2.0])
+        try:
+            getattr(math, name)(*arguments)
+        except ValueError as error:
+            beginnings.add(str(error).partition(", got")[0])
+    return tuple(beginnings)
+
+
 def _or_nan(function: Callable[[Array], Any], x: Array, nan: Any) -> Any:
     """The result, or `nan` if Python raises an error where floating point would give NaN or ∞."""
     try:
@@ -179,6 +193,6 @@ def _or_nan(function: Callable[[Array], Any], x: Array, nan: Any) -> Any:
     except (ArithmeticError, np.linalg.LinAlgError):
         return nan
     except ValueError as error:
-        if str(error).startswith(_DOMAIN_ERRORS):
+        if str(error).startswith(_domain_errors()):
             return nan
         raise

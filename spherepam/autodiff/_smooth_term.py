@@ -11,7 +11,7 @@ import numpy as np
 from spherepam.autodiff._smooth_function import SmoothFunction
 from spherepam.autodiff._snapshot import CHANGED, Snapshot
 from spherepam.checks import Array, as_count, describe
-from spherepam.linalg import Entries, Operator, Work, lazy, norm, probes
+from spherepam.linalg import Entries, Operator, Work, lazy, probes
 from spherepam.manifolds import ComplexSphere, Manifold, Sphere
 from spherepam.tensors import Expansion, ObjectiveTerm
 
@@ -44,6 +44,7 @@ class SmoothTerm(ObjectiveTerm):
     """
 
     takes_complex = True
+    _layout: Manifold | None = None
 
     def __init__(
         self,
@@ -62,12 +63,13 @@ class SmoothTerm(ObjectiveTerm):
         self._snapshot, self._sign = Snapshot(fun, jac, hessp), 1.0
         # Data may change before a problem holds the term. Positive entries suit log and sqrt.
         x = abs(probes(1, self.n)[0])
-        self._snapshot.anchor((x / norm(x),))
+        layout = self._layout or Sphere(self.n)
+        self._snapshot.anchor((layout.unpack(layout.nearest(x.astype(layout.dtype))),))
         self._placed: SmoothFunction | None = None
 
     def placed_on(self, manifold: Manifold) -> SmoothTerm:
         """The term once its derivatives have been checked at points of this manifold."""
-        function = SmoothFunction(self._snapshot, manifold)
+        function = SmoothFunction(self._snapshot, manifold, self._layout)
         placed = function if self._sign > 0 else -function
         return self._with(_placed=placed, operation_count=function.operation_count)
 
@@ -109,6 +111,14 @@ class SmoothTerm(ObjectiveTerm):
         term = object.__new__(type(self))
         vars(term).update(vars(self), **attributes)
         return term
+
+
+class ShapedTerm(SmoothTerm):
+    """A term whose functions take and give points in a manifold's own shape."""
+
+    def __init__(self, fun: Any, layout: Manifold, jac: Any = None, hessp: Any = None) -> None:
+        self._layout = layout
+        super().__init__(fun, layout.n, jac=jac, hessp=hessp)
 
 
 class _SmoothExpansion(Expansion):

@@ -1,6 +1,7 @@
 """Choose a bound, and report how far a point can be from the global minimum."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -20,6 +21,7 @@ from spherepam.problem import (
     as_quartic,
     branch_of,
     disagreement,
+    is_known_to_branch,
     objective_of,
     require_problem,
 )
@@ -77,6 +79,11 @@ def certify(problem: Problem, x: AnyPoint, *, method: str = "auto") -> Certifica
         If the method does not apply or the problem is too large, with the reason. Also if the
         function from which the problem was built has another value at x, or branches.
 
+    Warns
+    -----
+    UserWarning
+        If no trace shows that function to be one polynomial everywhere.
+
     Examples
     --------
     >>> import numpy as np, spherepam as sp
@@ -98,10 +105,11 @@ def certify(problem: Problem, x: AnyPoint, *, method: str = "auto") -> Certifica
             raise ValueError("Cannot certify this problem: f(x) overflows. Scale the coefficients.")
         if reason := disagreement(problem, point):
             raise ValueError(f"Cannot certify this problem. {reason}")
-        if branch := branch_of(problem):
+        if is_known_to_branch(problem):
             raise ValueError(
-                f"Cannot certify this problem: fun branches (it calls {branch}), so a bound on the "
-                "polynomial that was read from it need not hold for fun. Write it without a branch."
+                f"Cannot certify this problem: fun branches ({branch_of(problem)}), so a bound on "
+                "the polynomial that was read from it need not hold for fun. Write it without a "
+                "branch."
             )
         try:
             bound, name = max(_bounds(quartic, point, method), key=lambda found: found[0])
@@ -109,6 +117,12 @@ def certify(problem: Problem, x: AnyPoint, *, method: str = "auto") -> Certifica
             raise ValueError(
                 f"Cannot certify this problem: it is too large for the memory. {error}"
             ) from None
+    if doubt := branch_of(problem):
+        warnings.warn(
+            "The bound is that of the polynomial which was read from the function. The function "
+            f"itself may be another one elsewhere: {doubt}.",
+            stacklevel=2,
+        )
     if bound := min(bound, point.fun):  # a sum that is 0 has not been rounded
         bound = math.nextafter(bound, -math.inf)  # as a huge constant could swallow the allowances
     return Certificate(bound, point.fun - bound, name)

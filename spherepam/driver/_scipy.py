@@ -12,7 +12,7 @@ from scipy.optimize import OptimizeResult
 from spherepam.autodiff import SmoothTerm
 from spherepam.driver._method import Method, as_solver
 from spherepam.driver._minimize import minimize_sphere
-from spherepam.problem import Problem, branch_of
+from spherepam.problem import Problem, is_known_to_branch
 
 _ARGUMENTS = ("tol", "n_starts", "rng", "workers", "progress")
 
@@ -95,7 +95,7 @@ def _problem_of(fun: Any, jac: Any, hess: Any, hessp: Any, args: Any, n: int) ->
     )
     with suppress(Exception):  # if the fault is in fun itself, the SmoothTerm meets it again
         quartic = Problem.from_function(fun, n)
-        if not branch_of(quartic):
+        if not is_known_to_branch(quartic):
             return quartic
     return Problem(terms=[SmoothTerm(fun, n, jac=jac, hessp=hessp)])
 

@@ -17,6 +17,7 @@ from spherepam.linalg._lanczos import arpack_seed
 from spherepam.linalg._operator import HermitianOperator, Inverse, as_inverse
 from spherepam.linalg._rectangular import LinearMap
 from spherepam.linalg._stored import StoredMatrix
+from spherepam.linalg._sum import operator_sum, over_real_coordinates, scaled_operator
 from spherepam.linalg._vectors import (
     EPS,
     Entries,

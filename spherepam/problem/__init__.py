@@ -6,6 +6,7 @@ from spherepam.problem._access import (
     branch_of,
     disagreement,
     has_own_preconditioner,
+    is_known_to_branch,
     objective_of,
     overrides,
     require_problem,

@@ -39,8 +39,15 @@ def has_own_preconditioner(problem: Problem) -> bool:
 
 
 def branch_of(problem: Problem) -> str:
-    """The call, such as max, by which the user's function may leave its polynomial, if any."""
-    return "" if problem._function is None else problem._function.branch
+    """Why the user's function may leave its polynomial. It is empty if it is known not to."""
+    doubt = problem._doubt()
+    return "" if doubt is None else doubt.reason
+
+
+def is_known_to_branch(problem: Problem) -> bool:
+    """Whether `branch_of` names a branch, and not merely something that we cannot follow."""
+    doubt = problem._doubt()
+    return doubt is not None and doubt.is_branch
 
 
 def as_quartic(problem: Problem, user: str, remedy: str) -> Problem:
@@ -54,6 +61,9 @@ def disagreement(problem: Problem, point: Point) -> str:
     function = problem._function
     if function and (reason := function.disagreement(point.x, point.fun, point.noise)):
         return reason
+    for _, part in problem._summands:
+        if part._function and (reason := disagreement(part, part.at(point.x))):
+            return reason
     return next(filter(None, (term.disagreement(point.x) for term in problem._f.terms)), "")
 
 

@@ -2,6 +2,10 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from spherepam.checks import is_ours
+from spherepam.linalg import norm
 from spherepam.manifolds import ComplexSphere, Manifold, Sphere, as_manifold, real_length
 from spherepam.problem._objective import Objective, name_of
 from spherepam.tensors import SymmetricTensor
@@ -49,6 +53,27 @@ def domain_of(f: Objective, manifold: Any) -> Manifold:
                 "or a DiagonalTensor, DensityTensor, LowRankTensor or SquaresTensor."
             )
     return domain
+
+
+def require_same_manifold(one: Manifold, other: Manifold) -> None:
+    """Refuse to add problems on two manifolds, unless those are alike and have the same points."""
+    if one is other or _are_same(one, other):
+        return
+    unseen = ", which have different points" if repr(one) == repr(other) else ""
+    can_move = (one.n, one.dtype) == (other.n, other.dtype)
+    remedy = " Move one first, as with q.with_manifold(p.manifold)." if can_move else ""
+    raise ValueError(
+        f"Problems in a sum must be on one manifold, but are on {one!r} and {other!r}{unseen}."
+        + remedy
+    )
+
+
+def _are_same(one: Manifold, other: Manifold) -> bool:
+    traits = [(type(M), M.n, M.dtype, M.dim, is_ours(M) and repr(M)) for M in (one, other)]
+    if traits[0] != traits[1]:
+        return False
+    x = one.random_point(0)
+    return norm(other.nearest(np.array(x)) - one.nearest(np.array(x))) <= 1e-12 * norm(x)
 
 
 def _unit_sphere(sides: list[_Side]) -> Manifold:

@@ -8,10 +8,18 @@ from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
-from scipy.sparse.linalg import aslinearoperator
+import numpy as np
 
 from spherepam.checks import Array, as_number, as_vector, describe, frozen
-from spherepam.linalg import Entries, HermitianOperator, as_operator, lazy, least
+from spherepam.linalg import (
+    Entries,
+    HermitianOperator,
+    lazy,
+    least,
+    operator_sum,
+    over_real_coordinates,
+    scaled_operator,
+)
 from spherepam.manifolds import Manifold, real_length
 from spherepam.tensors import (
     DenseTensor,
@@ -22,9 +30,11 @@ from spherepam.tensors import (
     ObjectiveTerm,
     OnComplexPoints,
     RealCoordinates,
+    ScaledTerm,
     SymmetricTensor,
     as_quadratic,
     as_tensor,
+    scaled_term,
 )
 
 _NAME_OF_DEGREE = {4: "quartic", 3: "cubic", 2: "quadratic", 1: "linear"}
@@ -128,14 +138,33 @@ class Objective:
         *others, last = names + ["constant"] * (f.constant != 0 or not names)
         return f"{', '.join(others)} and {last} terms" if others else f"a {last} term"
 
-    def negated(self) -> Objective:
-        """The objective −f."""
+    def times(self, factor: float) -> Objective:
+        """The objective factor·f."""
         return Objective(
-            tuple(-term for term in self.terms),
-            None if self.matrix is None else as_operator(-self.matrix.public, "quadratic"),
-            None if self.linear is None else frozen(-self.linear),
-            -self.constant,
+            tuple(scaled_term(term, factor) for term in self.terms),
+            None if self.matrix is None else scaled_operator(self.matrix, factor),
+            None if self.linear is None else frozen(factor * self.linear),
+            factor * self.constant,
         )
+
+    def plus(self, other: Objective) -> Objective:
+        """The sum of two objectives on one manifold. Sides n and 2n together give 2n."""
+        terms = [*self.terms, *other.terms]
+        tensors = [T for T in terms if isinstance(T, SymmetricTensor)]
+        longer = {T.order: T.n for T in sorted(tensors, key=lambda T: T.n)}
+        terms = [
+            RealCoordinates(T) if isinstance(T, SymmetricTensor) and T.n < longer[T.order] else T
+            for T in terms
+        ]
+        matrices = [f.matrix for f in (self, other) if f.matrix is not None]
+        side = max((B.n for B in matrices), default=0)
+        matrices = [B if B.n == side else over_real_coordinates(B) for B in matrices]
+        vectors = [f.linear for f in (self, other) if f.linear is not None]
+        side = max(map(len, vectors), default=0)
+        vectors = [c if len(c) == side else c.astype(complex).view(float) for c in vectors]
+        matrix = reduce(operator_sum, matrices) if matrices else None
+        linear = frozen(np.sum(vectors, axis=0)) if vectors else None
+        return Objective((), matrix, linear, self.constant + other.constant)._plus(terms)
 
     def homogenized(self, manifold: Manifold) -> HomogenizedTensor:
         """The tensor T_f, over real coordinates."""
@@ -194,6 +223,7 @@ class Objective:
 
 def name_of(term: ObjectiveTerm) -> str:
     """What a message calls a term."""
+    term = term.term if isinstance(term, ScaledTerm) else term
     if isinstance(term, SymmetricTensor):
         return _NAME_OF_DEGREE.get(term.order, f"degree-{term.order}")
     return "intensities" if isinstance(term, IntensityTerm) else "smooth"
@@ -222,9 +252,7 @@ def _sum_of_matrices(A: HermitianOperator | None, tensor: SymmetricTensor) -> He
     if A is None:
         return B
     _require_one_side(tensor, A.n)
-    if A.explicit is None or B.explicit is None:
-        return as_operator(aslinearoperator(A.public) + aslinearoperator(B.public), "terms")
-    return as_operator(A.explicit + B.explicit, "terms")
+    return operator_sum(A, B)
 
 
 def _require_one_side(tensor: SymmetricTensor, n: int | None) -> None:

@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 import copy
+import numbers
+import operator
 from collections.abc import Callable, Iterable
+from functools import reduce
 from itertools import zip_longest
 from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spherepam.autodiff import Function, as_function, radius_of
+from spherepam.autodiff import Doubt, Function, as_function, radius_of
 from spherepam.checks import (
     Array,
     Labels,
+    MayHaveLabels,
     Seed,
     as_array,
     as_flag,
     as_kets,
+    as_number,
     as_vector,
     in_order_of,
     labels_of,
@@ -26,7 +31,8 @@ from spherepam.checks import (
 )
 from spherepam.linalg import Inverse, MatrixLike, Operator
 from spherepam.manifolds import Manifold, ManifoldLike, PointLike, as_manifold
-from spherepam.problem._domain import domain_of
+from spherepam.problem._counted import counting
+from spherepam.problem._domain import domain_of, require_same_manifold
 from spherepam.problem._forms import (
     function_arguments,
     polynomial_arguments,
@@ -36,7 +42,7 @@ from spherepam.problem._forms import (
 from spherepam.problem._objective import Objective
 from spherepam.problem._point import Point
 from spherepam.problem._preconditioner import CachedPreconditioner, counted, from_structure
-from spherepam.problem._pymanopt import PymanoptProblem, export, imported
+from spherepam.problem._pymanopt import Imported, PymanoptProblem, export
 from spherepam.problem._rough_solver import RoughSolver
 from spherepam.problem._run import Run, outside_any_run, run_of
 from spherepam.problem._scale import Scale
@@ -60,11 +66,12 @@ class PointRecord:
 AnyPoint: TypeAlias = PointLike | PointRecord
 
 
-class Problem:
+class Problem(MayHaveLabels):
     """Minimize f(x) = quartic·x⁴ + cubic·x³ + xᵀ·quadratic·x + linearᵀx + constant + terms.
 
     A problem is immutable and keeps its own copy of every array. ``problem(x)`` is f(x), and
-    ``-problem`` is the problem of maximizing f. Derivatives are Euclidean.
+    ``-problem`` is the problem of maximizing f. Problems on one manifold add, subtract and scale,
+    as in ``p + 2 * q``. Derivatives are Euclidean.
 
     Parameters
     ----------
@@ -97,8 +104,11 @@ class Problem:
     """The same, acting on the manifold's points."""
     _own_preconditioner: Inverse | None = None
     _function: Function | None = None
+    _summands: tuple[tuple[float, Problem], ...] = ()
+    """The weighted problems of which this is the sum, if any of them was read from a function."""
     _labels: Labels | None = None
     """The variables' names, if a coefficient was a data frame or the like. x is in their order."""
+    __array_ufunc__ = None  # so that a NumPy number times a problem comes to __rmul__
 
     def __init__(
         self,
@@ -181,14 +191,23 @@ class Problem:
         """From a real polynomial of degree at most four, written with `autograd.numpy`.
 
         With `n`, `fun` gets a flat vector. Without, it gets a point in the manifold's own shape:
-        a matrix for ``Stiefel``, a list for a product. Its data are not copied.
+        a matrix for ``Stiefel``, a list for a product. The numbers and arrays that it reads are
+        copied, so a loop variable keeps its value.
         """
         return Problem._of_function(*as_function(fun, n, manifold))
 
     @staticmethod
     def from_pymanopt(problem: PymanoptProblem) -> Problem:
-        """From a `pymanopt.Problem` whose cost is a quartic. Its preconditioner is not used."""
-        return Problem._of_function(*imported(problem))
+        """From a `pymanopt.Problem` with any smooth cost, under autograd, NumPy, PyTorch or JAX.
+
+        A quartic is read as in `from_function`, and any other cost becomes a `SmoothTerm`. The
+        problem's preconditioner is not used.
+        """
+        source = Imported(problem)
+        try:
+            return Problem._of_function(source.as_function(), source.manifold)
+        except Exception as error:  # a smooth cost may fail in any way off the manifold
+            return Problem(terms=[source.as_term(error)], manifold=source.manifold)
 
     @staticmethod
     def from_intensities(
@@ -215,18 +234,18 @@ class Problem:
     @property
     def quartic(self) -> SymmetricTensor | None:
         """The coefficient of degree four, or None."""
-        return self._f.expanded().quartic
+        return self._counted(self._f.expanded().quartic)
 
     @property
     def cubic(self) -> SymmetricTensor | None:
         """The coefficient of degree three, or None."""
-        return self._f.expanded().cubic
+        return self._counted(self._f.expanded().cubic)
 
     @property
     def quadratic(self) -> MatrixLike | None:
         """The symmetric B as an array, a CSR array or a LinearOperator; or None."""
         B = self._f.expanded().matrix
-        return None if B is None else B.public
+        return None if B is None else self._counted(B.public)
 
     @property
     def linear(self) -> Array | None:
@@ -243,7 +262,8 @@ class Problem:
     def terms(self) -> tuple[ObjectiveTerm, ...]:
         """The rest of f: a tensor for each degree above four, and the smooth terms."""
         f = self._f.expanded()
-        return tuple(term for term in f.terms if term is not f.quartic and term is not f.cubic)
+        rest = [term for term in f.terms if term is not f.quartic and term is not f.cubic]
+        return tuple(map(self._counted, rest))
 
     @property
     def manifold(self) -> Manifold:
@@ -262,7 +282,7 @@ class Problem:
         The order m is the degree of f, and at least 4.
         For complex points it is over the real coordinates ``x.view(float)``.
         """
-        return self._given.homogenized(self._manifold)
+        return self._counted(self._given.homogenized(self._manifold))
 
     def at(self, x: AnyPoint) -> Point:
         """A `Point`: the value, the gradients, Hessian products and the preconditioner at x."""
@@ -337,8 +357,16 @@ class Problem:
         return None
 
     def remark(self, x: Array) -> str:
-        """What the result's message should add about the point x. By default nothing."""
-        return ""
+        """What the result's message should add about the point x.
+
+        By default it says why a function that was read as a polynomial may not be one everywhere.
+        """
+        if (doubt := self._doubt()) is None:
+            return ""
+        return (
+            f"The function was read as a polynomial, but may be another one elsewhere: "
+            f"{doubt.reason}. So no bound applies to it."
+        )
 
     def as_flat(self, x: PointLike) -> ArrayLike:
         """The flat vector for any other form in which a point may be given."""
@@ -363,7 +391,10 @@ class Problem:
                 f"The problem's own preconditioner has side {self.n}, but manifold has "
                 f"n={domain.n}. Change the manifold first, and then call with_preconditioner."
             )
-        if self._function and not np.array_equal(radius_of(domain), radius_of(self._manifold)):
+        if self._summands:
+            moved = [(weight, p.with_manifold(domain)) for weight, p in self._summands]
+            problem._summands, problem._given = tuple(moved), _summed(moved)
+        elif self._function and not np.array_equal(radius_of(domain), radius_of(self._manifold)):
             # A term that was lost in round-off at one radius may rule at another.
             problem._given = self._of_function(self._function, domain)._given
         problem._labels = self._labels or labels_of(domain)
@@ -386,14 +417,61 @@ class Problem:
         return export(self._briefly_at(self.initial_point()))
 
     def __neg__(self) -> Problem:
-        problem = Problem.__new__(Problem)
-        problem._given, problem._labels = self._given.negated(), self._labels
-        problem._place_on(self.manifold)
-        problem._function = self._function and -self._function
-        return problem
+        return self * -1.0
+
+    def __add__(self, other: Problem | float) -> Problem:
+        if isinstance(other, numbers.Real):
+            other = Problem(constant=other, manifold=self.manifold)
+        if not isinstance(other, Problem):
+            return NotImplemented
+        require_same_manifold(self.manifold, other.manifold)
+        return Problem._of_sum([(1.0, self), (1.0, other)])
+
+    __radd__ = __add__
+
+    def __sub__(self, other: Problem | float) -> Problem:
+        return self + -other if isinstance(other, Problem | numbers.Real) else NotImplemented
+
+    def __rsub__(self, other: float) -> Problem:
+        return -self + other
+
+    def __mul__(self, factor: float) -> Problem:
+        if isinstance(factor, Problem):
+            return NotImplemented
+        return Problem._of_sum([(as_number(factor, "a problem's factor"), self)])
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: float) -> Problem:
+        return self * (1 / as_number(divisor, "a problem's divisor"))
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} with {self._f.summary()} on {self.manifold!r}>"
+
+    @staticmethod
+    def _of_sum(summands: list[tuple[float, Problem]]) -> Problem:
+        problem = Problem.__new__(Problem)
+        problem._labels, _ = matched(**{"A problem in a sum": [p for _, p in summands]})
+        problem._given = _summed(summands)
+        if any(p._function or p._summands for _, p in summands):
+            problem._summands = tuple(
+                (weight * own, part)
+                for weight, p in summands
+                for own, part in p._summands or [(1.0, p)]
+            )
+        problem._place_on(summands[0][1].manifold)
+        return problem
+
+    def _doubt(self) -> Doubt | None:
+        """Why a function from which f was read may not be one polynomial everywhere."""
+        functions = [self._function, *(p._function for _, p in self._summands)]
+        doubts = [f.doubt for f in functions if f is not None and f.doubt is not None]
+        return max(doubts, key=operator.attrgetter("is_branch"), default=None)
+
+    def _counted(self, coefficient: Any) -> Any:
+        """Inside a solver, a coefficient counts its products. Elsewhere it is as it was given."""
+        run = run_of(self)
+        return coefficient if run is None else counting(coefficient, run.work)
 
     def _place_on(self, manifold: ManifoldLike | None) -> None:
         self._manifold = domain_of(self._given, manifold)
@@ -448,3 +526,8 @@ class Problem:
                 "part, or use problem.with_manifold with a complex one, such as ComplexSphere(n)."
             )
         return vector.real.copy()
+
+
+def _summed(summands: Iterable[tuple[float, Problem]]) -> Objective:
+    objectives = (p._given if weight == 1 else p._given.times(weight) for weight, p in summands)
+    return reduce(Objective.plus, objectives)

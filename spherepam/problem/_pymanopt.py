@@ -3,27 +3,23 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache, partial
 from typing import Any, Protocol
 
 import numpy as np
 
-from spherepam.autodiff import Function
+from spherepam.autodiff import Function, NoQuarticError, ShapedTerm
 from spherepam.checks import Array, describe
-from spherepam.linalg import EPS, gaussian, inner, norm
+from spherepam.linalg import EPS, gaussian, inner, like, norm
 from spherepam.manifolds import Manifold, as_manifold, is_plain_sphere
 from spherepam.problem._point import Point
+from spherepam.tensors import ObjectiveTerm
 
 _NO_GRADIENT = (
     "autograd cannot trace the cost, and the problem has no euclidean_gradient. Give it one, or "
     "write the cost with autograd.numpy and without scipy.sparse products."
-)
-_ONLY_RIEMANNIAN = (
-    "The problem has only a riemannian_gradient, and its cost is not one that autograd can follow. "
-    "Reading the polynomial takes the gradient off the manifold too: give euclidean_gradient "
-    "instead, or write the cost with autograd.numpy."
 )
 
 
@@ -138,47 +134,104 @@ def export(latest: Point) -> Any:
     )
 
 
-def imported(problem: Any) -> tuple[Function, Manifold]:
-    """The cost and the manifold of a `pymanopt.Problem`."""
-    if not is_pymanopt_problem(problem):
-        raise TypeError(
-            f"problem must be a pymanopt.Problem, but got {describe(problem)}. "
-            "For a plain function, use Problem.from_function."
-        )
-    manifold = as_manifold(problem.manifold)
-    cost, gradient = _plain(problem.cost, problem), None
-    if hasattr(problem._euclidean_gradient, "_backend"):  # the user's own, not one made for them
-        gradient = _plain(problem.euclidean_gradient, problem)
-    elif not _takes_arrays(problem.cost):
-        gradient = problem.euclidean_gradient
-    if gradient is None:
-        has_riemannian = hasattr(problem._riemannian_gradient, "_backend")
-        advice = _ONLY_RIEMANNIAN if has_riemannian else _NO_GRADIENT
-        return Function(cost, manifold, untraceable=advice), manifold
-    given = Function(cost, manifold, gradient)
-    if str(problem.cost._backend) == "Autograd":
-        # A trace gives Hessians too, and the normal part of the gradient, which pymanopt ignores.
-        traced = Function(cost, manifold)
-        if _have_one_riemannian_gradient(given, traced, manifold):
-            return traced, manifold
-    return given, manifold
+class Imported:
+    """The manifold and the functions of a `pymanopt.Problem`.
+
+    The functions are the user's own, without pymanopt's wrappers, so that their data can be copied.
+    """
+
+    def __init__(self, problem: Any) -> None:
+        if not is_pymanopt_problem(problem):
+            raise TypeError(
+                f"problem must be a pymanopt.Problem, but got {describe(problem)}. "
+                "For a plain function, use Problem.from_function."
+            )
+        self.manifold, self._problem = as_manifold(problem.manifold), problem
+        self._backend = str(problem.cost._backend)
+        self._cost = self._plain(problem.cost)
+        self._gradient = self._derivative("gradient")
+
+    def as_function(self) -> Function:
+        """The cost, to be read as a quartic."""
+        if self._gradient is None:
+            return Function(self._cost, self.manifold, untraceable=_NO_GRADIENT)
+        given = Function(self._cost, self.manifold, self._gradient)
+        if self._backend == "Autograd":
+            # A trace gives Hessians too, and the gradient's normal part, which pymanopt ignores.
+            traced = Function(self._cost, self.manifold)
+            if _have_one_riemannian_gradient(given, traced, self.manifold):
+                return traced
+        return given
+
+    def as_term(self, refusal: Exception) -> ObjectiveTerm:
+        """The cost as a smooth term, once `refusal` has kept it from being read as a quartic."""
+        errors = [] if isinstance(refusal, NoQuarticError) else [refusal]
+        for cost, gradient, hessian in self._readings():
+            try:
+                return ShapedTerm(cost, self.manifold, gradient, hessian).placed_on(self.manifold)
+            except Exception as error:
+                errors.append(error)
+        raise errors[0]
+
+    def _readings(self) -> Iterator[tuple[Any, Any, Any]]:
+        """A cost, its gradient and its Hessian, using ever less of what the user gave."""
+        gradient, M = self._gradient, self.manifold
+        is_riemannian = _is_users(self._problem._riemannian_gradient)
+        if (hessian := self._derivative("hessian")) is not None:
+            yield self._cost, gradient, hessian
+        if gradient is not None or self._backend == "Autograd" or not is_riemannian:
+            yield self._cost, gradient, None
+        if is_riemannian:
+            own = self._plain(self._problem._riemannian_gradient)
+            gradient = partial(_embedded, self._problem.manifold, own)
+        if gradient is not None:
+            # pymanopt needs both only on the manifold. There f∘nearest has the Riemannian gradient.
+            yield partial(_at_nearest, M, self._cost), partial(_tangent_part, M, gradient), None
+
+    def _derivative(self, name: str) -> Any:
+        """The user's Euclidean one, or else that of PyTorch or JAX. We call autograd ourselves."""
+        if _is_users(given := getattr(self._problem, f"_euclidean_{name}")):
+            return self._plain(given)
+        if self._backend in ("Autograd", "NumPy"):
+            return None
+        return self._plain(self._problem.cost, f"generate_{name}_operator")
+
+    def _plain(self, function: Any, derivative: str = "") -> Any:
+        is_single = self._problem.manifold.point_layout == 1
+        return partial(_call, function._backend, derivative, function._original_function, is_single)
 
 
-def _takes_arrays(function: Any) -> bool:
-    """Whether pymanopt passes NumPy's arrays to the user's function as they are."""
-    return str(function._backend) in ("Autograd", "NumPy")
+def _is_users(function: Any) -> bool:
+    """Whether it was given, and is not one that pymanopt has derived."""
+    return hasattr(function, "_backend")
 
 
-def _plain(function: Any, problem: Any) -> Any:
-    """The user's function without pymanopt's wrappers, so that its data can be copied."""
-    if not _takes_arrays(function):
-        return function
-    own = function._original_function
-    return own if problem.manifold.point_layout == 1 else partial(_on_factors, own)
+def _call(backend: Any, derivative: str, function: Any, is_single: bool, *points: Any) -> Any:
+    """pymanopt's functions take each factor's part of each point as an argument."""
+    arguments = points if is_single else [part for point in points for part in point]
+    if derivative:
+        count = len(arguments) // len(points)
+        return getattr(backend, derivative)(function, count)(*arguments)
+    if str(backend) == "PyTorch":  # pymanopt's wrapper fails if the data record gradients
+        return function(*map(sys.modules["torch"].from_numpy, arguments))
+    return backend.prepare_function(function)(*arguments)
 
 
-def _on_factors(function: Callable[..., Any], point: Any) -> Any:
-    return function(*point)
+def _embedded(manifold: Any, gradient: Callable[[Any], Any], X: Any) -> Any:
+    """On its groups, pymanopt writes the tangent vector X·Ω as Ω."""
+    if not hasattr(manifold, "manifolds"):
+        return manifold.embedding(X, gradient(X))
+    return [M.embedding(*pair) for M, *pair in zip(manifold.manifolds, X, gradient(X), strict=True)]
+
+
+def _at_nearest(manifold: Manifold, function: Callable[[Any], Any], X: Any) -> Any:
+    return function(manifold.unpack(manifold.nearest(manifold.pack(X))))
+
+
+def _tangent_part(manifold: Manifold, gradient: Callable[[Any], Any], X: Any) -> Any:
+    x = manifold.nearest(manifold.pack(X))
+    flat = manifold.pack(gradient(manifold.unpack(x.copy())))
+    return manifold.unpack(manifold.tangent(x, like(x, flat)))
 
 
 def _have_one_riemannian_gradient(given: Function, traced: Function, manifold: Manifold) -> bool:

@@ -9,7 +9,9 @@ from spherepam.tensors._diagonal import DiagonalTensor, diagonal_quartic
 from spherepam.tensors._homogenized import HomogenizedTensor, MatrixTensor, dehomogenize
 from spherepam.tensors._intensities import IntensityTerm
 from spherepam.tensors._low_rank import LowRankTensor
+from spherepam.tensors._observed import observed
 from spherepam.tensors._polynomial import Expression, PolynomialLike, homogenize
+from spherepam.tensors._scaled_term import ScaledTerm, scaled_term
 from spherepam.tensors._slots import with_slots
 from spherepam.tensors._sparse import SparseTensor
 from spherepam.tensors._squares import SquaresTensor

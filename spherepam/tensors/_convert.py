@@ -26,6 +26,8 @@ from spherepam.tensors._sparse import SparseTensor
 
 _LARGEST_FORMED = 500
 """Up to this side a tensor of order 2 is stored as a matrix, and so gets a factorization."""
+_HIGHEST_ORDER = 1000
+"""From order 1030 on, the binomial coefficients of a line search exceed double precision."""
 
 
 def as_quadratic(
@@ -62,6 +64,8 @@ def as_tensor(value: Any, name: str, order: int | None = None) -> SymmetricTenso
         raise ValueError(
             f"{name} must have order {order}, but has shape {(tensor.n,) * tensor.order}"
         )
+    if tensor.order > _HIGHEST_ORDER:
+        raise ValueError(f"{name} has order {tensor.order}, but the limit is {_HIGHEST_ORDER}")
     return as_written(tensor)
 
 

@@ -8,7 +8,7 @@ from itertools import combinations, product
 import numpy as np
 
 from spherepam.checks import Array
-from spherepam.linalg import HermitianOperator, axis, images_of, inner, norm
+from spherepam.linalg import HermitianOperator, axis, images_of, inner, norm, scaled_operator
 from spherepam.tensors._assignments import Powers, grouped
 from spherepam.tensors._base import SymmetricTensor
 from spherepam.tensors._dense import DenseTensor
@@ -75,6 +75,9 @@ class MatrixTensor(SymmetricTensor):
 
     def apply(self, *vectors: Array) -> Array:
         return self.matrix.apply(vectors[0])
+
+    def _times(self, factor: float) -> SymmetricTensor:
+        return MatrixTensor(scaled_operator(self.matrix, factor))
 
     def norm(self) -> float:
         entries = self.matrix.explicit

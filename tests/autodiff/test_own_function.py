@@ -206,10 +206,12 @@ def test_pymanopts_own_gradient_is_used_and_checked(backend):
     assert result.success and result.fun == pytest.approx(np.linalg.eigvalsh(A + A.T)[0])
     with pytest.raises(ValueError, match=r"euclidean_gradient.*0\.5 times.*Multiply it by 2"):
         imported(euclidean_gradient=lambda x: S @ x)
-    with pytest.raises(ValueError, match=r"euclidean_gradient.*normal to the manifold"):
-        imported(euclidean_gradient=lambda x: 2 * (S @ x - x * (x @ S @ x) / (x @ x)))
-    with pytest.raises(TypeError, match=r"only a riemannian_gradient.*give euclidean_gradient"):
-        imported(riemannian_gradient=lambda x: M.projection(x, 2 * S @ x))
+    for given in (  # these are right only on the manifold
+        {"euclidean_gradient": lambda x: 2 * (S @ x - x * (x @ S @ x) / (x @ x))},
+        {"riemannian_gradient": lambda x: M.projection(x, 2 * S @ x)},
+    ):
+        again = solve(imported(**given), np.ones(20))
+        assert again.success and again.fun == pytest.approx(result.fun)
     with pytest.raises(TypeError, match="has no euclidean_gradient"):
         imported()
 
