@@ -75,7 +75,8 @@ class SmoothTerm(ObjectiveTerm):
 
     def expansion_at(self, x: Array, work: Work) -> Expansion:
         """The term's value and derivatives at x."""
-        return _SmoothExpansion(self._function(x.dtype.kind == "c"), x, work)
+        function = self._function(x.dtype.kind == "c")
+        return _SmoothExpansion(function, np.asarray(x, function.layout.dtype), work)
 
     def gradient_sizes(self, radius: float) -> Entries:
         """The gradient's entries at points of the manifold, times √n."""

@@ -152,7 +152,7 @@ def _of_roots(call: _Call, roots: list[_Root]) -> _Root | None:
         raise NotImplementedError
     if function in _primitives(_REARRANGING):
         values = np.broadcast_to(root.values, np.shape(call.arguments[0]))
-        return root._replace(values=function.fun(values, *call.arguments[1:], **call.keywords))
+        return root._replace(values=function(values, *call.arguments[1:], **call.keywords))
     is_division = function in _primitives("divide true_divide") and 1 not in call.marks
     if len(roots) == 1 and (is_division or function in _primitives("multiply negative")):
         return root
@@ -187,18 +187,15 @@ def _index_of_norm(call: _Call) -> int:
 
 @cache
 def _primitives(names: str) -> frozenset[Any]:
-    """autograd's own, of those that this version has. A user's may have the same name."""
+    """The functions behind autograd's primitives. A user's primitive may have the same name."""
     import autograd.builtins
-    import autograd.numpy as anp
     from autograd.numpy import numpy_boxes, numpy_wrapper
 
-    homes = {"": numpy_wrapper, "linalg": anp.linalg, "fft": anp.fft}
-    homes |= {"builtins": autograd.builtins, "ArrayBox": numpy_boxes.ArrayBox}
-    found = []
-    for home, _, name in (each.rpartition(".") for each in names.split()):
-        # Some are wrapped once more, to take lists.
-        found += [getattr(homes[home], each, None) for each in (name, f"_primitive_{name}")]
-    return frozenset(filter(None, found))
+    homes = {"": [np, numpy_wrapper], "linalg": [np.linalg], "fft": [np.fft]}
+    homes |= {"builtins": [autograd.builtins], "ArrayBox": [numpy_boxes.ArrayBox]}
+    paths = (each.rpartition(".") for each in names.split())
+    found = (getattr(home, name, None) for path, _, name in paths for home in homes[path])
+    return frozenset(getattr(function, "fun", function) for function in found if function)
 
 
 def _watch(
@@ -218,7 +215,7 @@ def _watch(
     class Marked(Node):  # type: ignore[misc]
         def __init__(self, value: Any, f: Any, args: Any, kwargs: Any, places: Any, parents: Any):
             marks = {k: parent.mark for k, parent in zip(places, parents, strict=True)}
-            self.mark = visit(_Call(f, args, kwargs, value, marks))
+            self.mark = visit(_Call(f.fun, args, kwargs, value, marks))
 
         def initialize_root(self) -> None:
             self.mark = None
@@ -226,7 +223,7 @@ def _watch(
     class Untraced:
         def __contains__(self, function: Any) -> bool:
             if is_untraced := function in notrace_primitives[VJPNode]:
-                visit_untraced(function)
+                visit_untraced(function.fun)
             return is_untraced
 
     with new_trace() as trace, np.errstate(all="ignore"):

@@ -17,6 +17,7 @@ from spherepam.checks._labels import (
     matched_rows,
     share_a_label,
     with_aligned_axes,
+    without_first,
 )
 from spherepam.checks._libraries import (
     as_kets,

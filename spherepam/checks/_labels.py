@@ -115,6 +115,11 @@ def joined_labels(parts: Iterable[tuple[Labels | None, int]]) -> Labels | None:
     return _ReadLabels(label for own, n in named for label in own or [None] * n)
 
 
+def without_first(labels: Labels) -> Labels | None:
+    """All but the first. The rest of a default index names nothing either."""
+    return None if _is_default(labels) else _ReadLabels(labels[1:])
+
+
 def grid_labels(rows: Labels | None, columns: Labels | None, shape: Sequence[int]) -> Labels | None:
     """Those of a flattened matrix: pairs of a row's and a column's, unless it is a vector."""
     if all(own is None or _is_default(own) for own in (rows, columns)) and 1 not in shape:

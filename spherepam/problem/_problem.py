@@ -28,6 +28,7 @@ from spherepam.checks import (
     labels_of,
     matched,
     seal,
+    without_first,
 )
 from spherepam.linalg import Inverse, MatrixLike, Operator
 from spherepam.manifolds import Manifold, ManifoldLike, PointLike, as_manifold
@@ -163,7 +164,9 @@ class Problem(MayHaveLabels):
 
         A sparse T stays sparse. With `slots`, each row of a `SparseTensor` is one entry of T.
         """
-        labels = None if slots is not None or homogenized else labels_of(T)
+        labels = None if slots is not None else labels_of(T)
+        if labels and homogenized:  # the first is that of the 1
+            labels = without_first(labels)
         manifold = in_order_of(labels, manifold, "manifold")
         arguments = tensor_arguments(T, slots, as_flag(homogenized, "homogenized"), manifold)
         problem = Problem(**arguments)

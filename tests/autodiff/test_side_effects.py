@@ -56,7 +56,7 @@ class Recorder:
 
 
 def test_every_kind_of_write_arrives_once():
-    count, values, recorder, buffer, start = 0, [], Recorder(), np.zeros(2), HITS
+    count, values, recorder, start = 0, [], Recorder(), HITS
 
     def note(value):
         global HITS
@@ -64,16 +64,22 @@ def test_every_kind_of_write_arrives_once():
         HITS, count = HITS + 1, count + 1
         values.append(value)
         recorder.note(value)
-        buffer[0] += 1
 
     problems = [with_jac(note), with_jac(note)]
     for problem in problems * 2:
         problem(np.full(9, 1 / 3))
-    assert (len(values), buffer[0], len(recorder.values)) == (4, 4, recorder.count)
+    assert len(values) == len(recorder.values) == 4
     assert count == HITS - start == recorder.count == 4
     count, values = 0, []
     problems[0](np.full(9, 1 / 3))
     assert (count, len(values)) == (1, 1)
+
+
+def test_an_array_may_be_written_to():
+    buffer, values = np.zeros(2), []
+    problem = with_jac(lambda value: values.append(value) or np.add(buffer, 1, out=buffer))
+    problem(np.full(9, 1 / 3)), problem(np.full(9, 1 / 3))
+    assert buffer[0] == len(values) == 2
 
 
 def test_a_loop_variable_and_a_log_go_together():

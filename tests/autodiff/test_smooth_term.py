@@ -69,6 +69,15 @@ def test_complex_points(given):
     assert problem.hessp(z, p) == pytest.approx(known.hessp(z, p))
 
 
+def test_a_complex_sphere_with_a_metric():
+    term = sp.SmoothTerm(lambda x: anp.sum(anp.abs(x) ** 5), 2)
+    problem = sp.Problem(terms=[term], manifold=sp.ComplexSphere(2, metric=np.diag([1, 2])))
+    a = np.linspace(0, 1, 100_001)  # |x₀|²
+    expected = (a**2.5 + ((1 - a) / 2) ** 2.5).min()
+    for method in "pam", "auto", "trust-regions":
+        assert sp.minimize_sphere(problem, method=method).fun == pytest.approx(expected)
+
+
 def test_each_point_takes_its_own_branch():
     def fun(x):
         return x[0] ** 3 if x[0] > 0 else 0.0

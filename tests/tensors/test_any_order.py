@@ -83,6 +83,13 @@ def test_contractions_and_expansions(storage, order):
     assert np.allclose(T.over_columns(2).apply(*columns.reshape(-1, 6)), expected.ravel())
 
 
+def test_the_order_has_a_stated_limit():
+    with pytest.raises(ValueError, match="order 1100, but the limit is 1000"):
+        sp.Problem(terms=[sp.DiagonalTensor([1, -2], order=1100)])
+    highest = sp.Problem(terms=[sp.DiagonalTensor([1, -2], order=1000)])
+    assert sp.minimize_sphere(highest, [0.01, 1]).fun == pytest.approx(-2)
+
+
 def test_a_dense_line_search_and_the_next_hessian_take_one_pass():
     T, (x, d), work = sp.DenseTensor(RNG.normal(size=(25,) * 4)), RNG.normal(size=(2, 25)), Work()
     there = T.expansion_at(x, work).in_plane(d).expansion_at(0.6, 0.8, y := 0.6 * x + 0.8 * d)
