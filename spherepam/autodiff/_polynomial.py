@@ -37,7 +37,7 @@ _MISFIT = 1e-9
 _NO_QUARTIC = (
     "The function must be a polynomial of degree at most four (a quartic), also off the manifold, "
     "but {}. Leave out any division by a norm. For any other smooth function, use "
-    "Problem(terms=[SmoothTerm(fun, n)], manifold=...)."
+    "Problem(terms=[SmoothTerm(fun, n)], manifold=...), or Problem.from_pymanopt."
 )
 _UNTRACEABLE = (
     f"{UNTRACEABLE} Or give the coefficients to Problem, or fun and its gradient to SmoothTerm. "
