@@ -91,18 +91,17 @@ class Snapshot:
 
     def _is_like(self, copies: Copies, arguments: Arguments) -> bool:
         """Whether the copies behave as the originals. One may rely on an object's identity."""
-        expected, digests = _results(self._originals, arguments), copies.digests()
-        try:
+        digests, results = copies.digests(), None
+        with suppress(Exception):  # they go first, so that what they write is known from the start
             results = _results(self.functions, arguments)
-            if copies.digests() != digests:
-                copies.withdraw()
-                return False
-            # If the data has changed meanwhile, a fresh copy shows whether copying is sound.
-            return _same(results, expected) or _same(
-                _results(_callers(Copies(self._originals)), arguments), expected
-            )
-        except Exception:
+        expected = _results(self._originals, arguments)
+        if copies.digests() != digests:
+            copies.withdraw()
             return False
+        if results is None or _same(results, expected):
+            return results is not None
+        # If the data has changed meanwhile, a fresh copy shows whether copying is sound.
+        return _same(_results(_callers(Copies(self._originals)), arguments), expected)
 
 
 def _callers(copies: Copies) -> tuple[Any, ...]:

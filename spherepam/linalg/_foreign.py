@@ -77,7 +77,11 @@ class ForeignOperator(HermitianOperator):
         return Inverse(lambda v: scaling * v, exact=True)
 
     def lowest_state(
-        self, manifold: Domain, tol: float, on_product: Callable[[], None] | None = None
+        self,
+        manifold: Domain,
+        tol: float,
+        on_product: Callable[[], None] | None = None,
+        seconds: float = np.inf,
     ) -> Array | None:
         return minimize_rayleigh_quotient(self, manifold, tol, on_product)
 

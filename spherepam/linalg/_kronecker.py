@@ -144,7 +144,11 @@ class Kronecker(HermitianOperator, MayHaveLabels):
         return inverse.applying(solve)
 
     def lowest_state(
-        self, manifold: Domain, tol: float, on_product: Callable[[], None] | None = None
+        self,
+        manifold: Domain,
+        tol: float,
+        on_product: Callable[[], None] | None = None,
+        seconds: float = np.inf,
     ) -> Array | None:
         """On Stiefel or Grassmann: the eigenvectors of `left`, combined by those of `right`.
 
@@ -154,7 +158,7 @@ class Kronecker(HermitianOperator, MayHaveLabels):
         if manifold.orthonormal_columns != R.n:
             return None
         weights, Q = np.linalg.eigh(R.dense().T)
-        Y = minimize_trace(L, weights[::-1], tol, on_product)
+        Y = minimize_trace(L, weights[::-1], tol, on_product, seconds)
         return None if Y is None else (Y @ Q[:, ::-1].conj().T).ravel().astype(manifold.dtype)
 
     def require_fit(self, manifold: Domain) -> None:

@@ -117,12 +117,17 @@ class HermitianOperator(LinearOperator):  # type: ignore[misc]
         """Refuse a manifold whose points have B's length, but a shape that B does not act on."""
 
     def lowest_state(
-        self, manifold: Domain, tol: float, on_product: Callable[[], None] | None = None
+        self,
+        manifold: Domain,
+        tol: float,
+        on_product: Callable[[], None] | None = None,
+        seconds: float = np.inf,
     ) -> Array | None:
         """A minimizer of xᴴBx on the manifold, if an eigensolver is quicker than descent.
 
         The point has passed a second-order check. `on_product` is called once for the work of each
-        product with B, and may raise an exception to stop.
+        product with B, and may raise an exception to stop. A step that cannot be stopped is taken
+        only if it is likely to end within `seconds`.
         """
         return None
 

@@ -114,7 +114,11 @@ class StoredMatrix(HermitianOperator):
         return self.approximate_inverse(added, shift, **hints)  # each kind takes a matrix too
 
     def lowest_state(
-        self, manifold: Domain, tol: float, on_product: Callable[[], None] | None = None
+        self,
+        manifold: Domain,
+        tol: float,
+        on_product: Callable[[], None] | None = None,
+        seconds: float = np.inf,
     ) -> Array | None:
         return minimize_rayleigh_quotient(self, manifold, tol, on_product)
 

@@ -5,6 +5,8 @@ lowest eigenvector, the next weight the next one, and so on. Negative weights ta
 eigenvectors likewise. The Rayleigh quotient is the case of one column.
 """
 
+import math
+import time
 from collections.abc import Callable
 from functools import partial
 from itertools import count
@@ -15,10 +17,13 @@ from spherepam.checks import Array
 from spherepam.linalg._factor import LARGEST_DENSE
 from spherepam.linalg._lanczos import lowest_eigenvectors
 from spherepam.linalg._operator import Domain, HermitianOperator
+from spherepam.linalg._vectors import probes
 
+_TIMED_SIDE = 300
+"""It takes about 10 ms. A larger matrix runs nearer to full speed, so the forecast errs high."""
 _LARGEST_SMALL = 2000
 """With at most so many entries in X, a descent takes milliseconds."""
-_ROWS_PER_VECTOR = 50
+_ROWS_PER_VECTOR = 20
 """With fewer rows for each wanted eigenvector, LAPACK is quicker than ARPACK."""
 _ORTHOGONALITY_TOL = 1e-4
 """Eigenvectors from the two ends of the spectrum overlap by more only within one eigenspace."""
@@ -43,13 +48,17 @@ def minimize_rayleigh_quotient(
 
 
 def minimize_trace(
-    A: HermitianOperator, weights: Array, tol: float, on_product: Callable[[], None] | None
+    A: HermitianOperator,
+    weights: Array,
+    tol: float,
+    on_product: Callable[[], None] | None,
+    seconds: float = math.inf,
 ) -> Array | None:
     """The minimizer X for descending weights, or None where descent is quicker or ARPACK fails."""
     n, p, n_low = A.n, len(weights), int((weights >= 0).sum())
     if n * p <= _LARGEST_SMALL:
         return None
-    if n <= min(_ROWS_PER_VECTOR * p, LARGEST_DENSE):
+    if n <= min(_ROWS_PER_VECTOR * p, LARGEST_DENSE) and _lapack_ends_within(seconds, A):
         return np.linalg.eigh(A.dense())[1][:, np.r_[:n_low, n - p + n_low : n]]
     if 2 * p >= n or not A.suits_lanczos(p):
         return None
@@ -75,3 +84,13 @@ def minimize_trace(
     if len(ends) == 2 and np.abs(ends[0].conj().T @ ends[1]).max() > _ORTHOGONALITY_TOL:
         return None
     return np.hstack(ends)
+
+
+def _lapack_ends_within(seconds: float, A: HermitianOperator) -> bool:
+    """It cannot be stopped, so its time is foretold from that of a small matrix, by the law n³."""
+    if seconds == math.inf or A.n <= _TIMED_SIDE:
+        return True
+    sample = probes(_TIMED_SIDE, _TIMED_SIDE) * (1j if A.is_complex else 1)
+    began = time.perf_counter()
+    np.linalg.eigh(sample)
+    return (time.perf_counter() - began) * (A.n / _TIMED_SIDE) ** 3 < seconds

@@ -1,6 +1,7 @@
 """A user's function writes to the user's own data, and reads that data as it was."""
 
 import argparse
+import collections
 import importlib
 import pickle
 import subprocess
@@ -73,6 +74,18 @@ def test_every_kind_of_write_arrives_once():
     count, values = 0, []
     problems[0](np.full(9, 1 / 3))
     assert (count, len(values)) == (1, 1)
+
+
+def test_no_call_is_lost_while_the_problem_is_built():
+    counts, calls = {"n": 0}, collections.deque()  # a deque is never copied
+
+    def cost(x):
+        counts["n"] += 1
+        calls.append(1)
+        return anp.sum(x**6)
+
+    sp.Problem(terms=[sp.SmoothTerm(cost, 3)])
+    assert counts["n"] == len(calls) > 0
 
 
 def test_an_array_may_be_written_to():

@@ -4,6 +4,7 @@ import numpy as np
 import pymanopt.manifolds as theirs
 import pytest
 import scipy.sparse
+from pymanopt.manifolds import Stiefel
 from scipy.sparse.linalg import aslinearoperator
 
 import spherepam as sp
@@ -42,6 +43,17 @@ def test_no_copy_of_a_multiple_eigenvalue_is_missed(store):
     result = sp.minimize_sphere(sp.Problem(quadratic=K, manifold=theirs.Grassmann(800, 6)))
     assert result.success and result.nit <= 1
     assert result.fun == pytest.approx(np.linalg.eigvalsh(block.toarray())[:2] @ [4, 2], rel=1e-10)
+
+
+@pytest.mark.parametrize(("p", "seconds"), [(15, np.inf), (60, 0.0)])
+def test_an_eigensolver_can_be_stopped_unless_it_has_the_time(p, seconds):
+    def stop():
+        raise TimeoutError
+
+    A = np.random.default_rng(0).normal(size=(600, 600))
+    problem = sp.Problem(quadratic=sp.Kronecker(A + A.T, p), manifold=Stiefel(600, p))
+    with pytest.raises(TimeoutError):
+        problem.quadratic.lowest_state(problem.manifold, 1e-8, stop, seconds)
 
 
 def test_a_sphere_gets_its_eigenvector_and_the_same_one_each_time():
