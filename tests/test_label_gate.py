@@ -174,6 +174,7 @@ def test_the_order_of_labels_does_not_matter(entry):
     "build",
     [
         lambda at: sp.Problem(quadratic=B, terms=iter([sp.DiagonalTensor(at(V))])),
+        lambda at: sp.Problem(quadratic=B, terms={1: sp.DiagonalTensor(at(V))}.values()),
         lambda at: sp.Problem(quadratic=sp.Kronecker(B, 1) + sp.Kronecker(at(B), 1)),
         lambda at: sp.Problem(quadratic=B) + sp.Problem.from_intensities(at(F, 1), W),
     ],

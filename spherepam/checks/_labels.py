@@ -15,7 +15,7 @@ import math
 import numbers
 import sys
 import warnings
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, TypeAlias
 
@@ -48,7 +48,7 @@ class _ReadLabels(tuple[Hashable, ...]):
 
 def matched(**values: Any) -> tuple[Labels | None, list[Any]]:
     """The `labels_of` some arguments, and each argument in that order."""
-    given = [as_kets(list(v) if isinstance(v, Iterator) else v) for v in values.values()]
+    given = [as_kets(_listed(v)) for v in values.values()]
     labels = labels_of(*given)
     return labels, [in_order_of(labels, *pair) for pair in zip(given, values, strict=True)]
 
@@ -89,6 +89,8 @@ def as_labels(index: Any) -> Labels:
     names = list(getattr(index, "names", ()))
     if len(names) > 1 and all(isinstance(name, str) for name in names):
         index = index.reorder_levels(sorted(names))
+    if getattr(index, "nlevels", 0) == 1 and index.hasnans:  # NaN would not equal itself
+        index = index.astype(object).where(index.notna(), "nan")
     return _ReadLabels(label.strip() if isinstance(label, str) else label for label in index)
 
 
@@ -238,6 +240,12 @@ def _leading(found: list[Labels]) -> Labels | None:
         default = set(range(len(found[0])))
         return next((each for each in found if set(map(as_value, each)) != default), found[0])
     return found[0] if found else None
+
+
+def _listed(value: Any) -> Any:
+    """An iterator or a view as a list, in which the parts can be seen and replaced."""
+    is_kept = hasattr(value, "shape") or isinstance(value, list | tuple | str | bytes | Mapping)
+    return list(value) if isinstance(value, Iterable) and not is_kept else value
 
 
 def _lists_labelled(value: Any) -> bool:
