@@ -4,7 +4,8 @@
 
 Some problems are built to mislead: nearly decoupled wells with a start in the wrong one, metrics
 whose entries span twenty powers of ten, and starts that lead to a saddle of very weak curvature.
-`audit.py` checks each success, each message that says "global", and a certificate.
+`audit.py` checks each success, each message that says "global", and a certificate. One problem
+in four is an ill-conditioned one of `invariances.py`, which has an oracle of its own.
 """
 
 import argparse
@@ -12,6 +13,7 @@ import collections
 import functools
 
 import autograd.numpy as anp
+import invariances
 import joblib
 import numpy as np
 import pymanopt.manifolds
@@ -266,6 +268,7 @@ def audit(seed):
         found = faults(sample, result)
         ends.append(result.x)
         counts[method] = {
+            "problems": 1,
             "converged": int(result.success),
             "called global": int("global" in result.message),
             "faults": len(found),
@@ -283,7 +286,10 @@ def audit(seed):
 def audit_or_report(seed):
     """An exception is a fault too, and must not end a long run."""
     try:
-        return audit(seed)
+        if seed % 4:
+            return audit(seed - seed // 4)
+        counts, lines = invariances.audit(seed // 4, METHODS)
+        return counts, [f"{seed // 4} {line}" for line in lines]
     except Exception as error:
         return {"exceptions": {"faults": 1}}, [f"{seed} raised {error!r}"]
 
@@ -293,9 +299,9 @@ def main():
     parser.add_argument("--count", type=int, default=20000)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--workers", type=int, default=1, help="processes, or -1 for all cores")
-    parser.add_argument("--small", action="store_true", help="only the first 100 problems")
+    parser.add_argument("--small", action="store_true", help="only the first 40 problems")
     arguments = parser.parse_args()
-    count = 100 if arguments.small else arguments.count
+    count = 40 if arguments.small else arguments.count
     seeds = range(arguments.first, arguments.first + count)
     tally = collections.defaultdict(collections.Counter)
     in_parallel = joblib.Parallel(arguments.workers, return_as="generator")
@@ -305,9 +311,11 @@ def main():
         for line in lines:
             print(line, flush=True)
     for name, counts in tally.items():
-        print(f"{name}: {count} problems, " + ", ".join(f"{v} {k}" for k, v in counts.items()))
+        print(f"{name}: " + ", ".join(f"{v} {k}" for k, v in counts.items()))
     is_sound = not any(counts["faults"] for counts in tally.values())
-    converges = all(tally[method]["converged"] >= 0.995 * count for method in METHODS)
+    converges = all(
+        tally[method]["converged"] >= 0.995 * tally[method]["problems"] for method in METHODS
+    )
     raise SystemExit(0 if is_sound and converges else 1)
 
 

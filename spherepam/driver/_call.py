@@ -96,7 +96,7 @@ class _Call:
         if outcome is None and x is not None:
             idle = Solver("", lambda problem, x: (), (), columns=self.runner.solver.columns)
             outcome = Runner(idle, {}, Settings(maxiter=0, escape=False)).run(self.problem, x)
-            outcome = replace(outcome, status=Status.INTERRUPTED, is_global=False)
+            outcome = replace(outcome, status=Status.INTERRUPTED, gap=None)
         if outcome is not None:
             self.findings.add(outcome)
         self.findings.interruption = Status.INTERRUPTED

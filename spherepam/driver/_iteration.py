@@ -13,7 +13,7 @@ from spherepam.driver._monitor import Monitor
 from spherepam.driver._near_symmetry import NearSymmetry
 from spherepam.problem import Point, Problem
 from spherepam.second_order import can_rotate
-from spherepam.solvers import Solver
+from spherepam.solvers import Solver, Status
 
 _MOST_STEPS_PER_ANGLE = 200
 """A cap for relaxing a rotated point, which usually takes tens of steps."""
@@ -35,12 +35,21 @@ class Iteration:
     monitor: Monitor
 
     def run_from(self, start: Point) -> None:
-        """Iterate until the monitor has a status."""
+        """Iterate until the monitor has a status. After a stall the test may say where to go on."""
         monitor = self.monitor
-        if can_rotate(start) and monitor.run.precondition and monitor.settings.descends:
-            self._run_with_rotations(start)
-        else:
-            self._end(self._call_solver(start, monitor))
+        while True:
+            if can_rotate(start) and monitor.run.precondition and monitor.settings.descends:
+                self._run_with_rotations(start)
+            else:
+                self._end(self._call_solver(start, monitor))
+            verdict = monitor.verdict
+            if monitor.status != Status.STALLED or verdict is None or verdict.onward is None:
+                return
+            monitor.status, monitor.reason = monitor.limit_reached(), ""
+            if monitor.status is not None:
+                return
+            start = verdict.onward
+            monitor.record.escapes += start is not verdict.point
 
     def _run_with_rotations(self, start: Point) -> None:
         """Alternate between the solver and a search for the best angle of a near-symmetry."""

@@ -57,7 +57,7 @@ def needs_search(search: Search, problem: Problem, n_starts: int) -> bool:
 def lower_start(search: Search, problem: Problem, findings: Findings) -> Start | None:
     """The best of the problem's candidates and of random points, if it beats the findings."""
     best = findings.best()
-    if best.is_global or findings.interruption or best.status == Status.MAX_ITERATIONS:
+    if best.gap is not None or findings.interruption or best.status == Status.MAX_ITERATIONS:
         return None
     budget = max(_FREE_BUDGET, _cost(problem, findings.work) / findings.runs)
     winner = _winner(search, problem, budget)

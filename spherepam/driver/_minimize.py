@@ -61,7 +61,10 @@ def minimize_sphere(
     -------
     scipy.optimize.OptimizeResult
         The lowest run: ``x``, ``fun``, ``jac``, ``optimality``, ``success``, ``status``,
-        ``message``, ``multiplier``, ``nit``, ``history`` and ``method``. From all runs: ``nfev``,
+        ``message``, ``multiplier``, ``nit``, ``history`` and ``method``; ``lower_bound``, which is
+        None unless it proves x global; ``nescape``, the steps that the driver took for the method;
+        and ``alpha`` or ``rho``, if the method has one.
+        From all runs: ``nfev``,
         ``njev``, ``nhev``, ``nmatvec``, ``ncontract``, ``nprec``, ``execution_time``, and
         the distinct minima ``xl`` and ``funl``, with the number of runs that ended at each,
         ``hits``. A numerical failure does not raise, so check ``success``.

@@ -13,14 +13,23 @@ from spherepam.driver._clock import Clock
 from spherepam.driver._record import Outcome, Record, steps_of
 from spherepam.driver._settings import Settings
 from spherepam.linalg import norm
-from spherepam.problem import Point, Run, is_at_round_off, outside_any_run
+from spherepam.problem import (
+    Point,
+    Run,
+    Verdict,
+    convergence,
+    exceeds_noise,
+    outside_any_run,
+    resolution,
+)
 from spherepam.solvers import ROUND_OFF, Finished, Status, Step
 
-_STAGNATION_STEPS, _PROGRESS = 100, 0.9
-"""A run has stalled if for so many steps f has not fallen and the residual not by this factor,
-while the residual is at the level of round-off. Any method is quicker than that."""
 _ON_MANIFOLD = 1e-13
 """A point within this relative distance of the manifold is off it only by round-off."""
+_UNCONFIRMED = (
+    "The residual may be only round-off, but x could not be confirmed as converged: the Hessian "
+    "still promises a decrease, or is too ill-conditioned to tell."
+)
 _NORMALIZED = 1e-10
 """A `Point` whose norm is off by more was not normalized. Recurrences drift far less."""
 
@@ -39,17 +48,16 @@ class Monitor:
         self.reason = ""
         self.verified: Point | None = None
         """The latest point that was evaluated from its x alone, and not by a solver."""
-        self._least_residual, self._stagnant_steps = math.inf, 0
+        self.verdict: Verdict | None = None
+        """That of the stopping test on the latest iterate, or on the best after a stall."""
 
     def __call__(self, step: Any) -> bool:
-        point = self.as_point(step)
-        if self.settings.is_met(point.optimality, point.residual):
-            point = self._verify(point)
-        is_start = not hasattr(self, "point")
-        is_finite = math.isfinite(point.fun) and math.isfinite(point.optimality)
+        self.verdict = verdict = convergence(self.as_point(step), self._verify)
+        point, is_start = verdict.point, not hasattr(self, "point")
+        is_finite = math.isfinite(point.fun) and math.isfinite(point.residual)
         if is_finite or is_start:
-            self._record(point, step.extra if isinstance(step, Step) else {}, is_start)
-        self.status = self._status_at(point) if is_finite else Status.NOT_FINITE
+            self._record(verdict, step.extra if isinstance(step, Step) else {}, is_start)
+        self.status = self._status_at(verdict) if is_finite else Status.NOT_FINITE
         return self.status is not None
 
     def evaluate(self, x: Array) -> Point:
@@ -65,30 +73,44 @@ class Monitor:
         return self.settings.limit_reached(done, self.clock.elapsed())
 
     def stall(self, reason: Any) -> None:
-        """End the run because the solver cannot go on."""
+        """End the run because the solver cannot go on. Round-off may be a good cause for that."""
         self.status = Status.STALLED
         self.reason = reason if isinstance(reason, str) else "The solver returned."
+        if isinstance(reason, Finished) or not hasattr(self, "best"):
+            return
+        self.verdict = verdict = convergence(self.best, self._verify, has_stalled=True)
+        if verdict.has_converged:
+            if self.best is self.point:
+                self.record.rows.pop()
+            self._record(verdict, {}, is_start=True)
+            self.status, self.reason = Status.CONVERGED, ""
+        elif verdict.is_unconfirmed:
+            self.reason += f" {_UNCONFIRMED}"
 
     def outcome(self) -> Outcome:
         """The last point, or after a numerical failure the best."""
-        assert self.status is not None
+        assert self.status is not None and self.verdict is not None
         failed = self.status in (Status.STALLED, Status.NOT_FINITE, Status.INTERRUPTED)
         point = self.best if failed and not isinstance(self.reason, Finished) else self.point
-        again = self._verify(point)
-        if math.isfinite(again.fun) and math.isfinite(again.optimality):
-            if point is self.point:
-                self.record.rows[-1] = (again.fun, again.optimality, self.record.rows[-1][2])
-            point = again
+        optimality = self.verdict.optimality
+        if self.status != Status.CONVERGED:
+            again, is_last = self._verify(point), point is self.point
+            if math.isfinite(again.fun) and math.isfinite(again.residual):
+                point = again
+            optimality = point.optimality
+            if is_last:
+                self.record.rows[-1] = (point.fun, optimality, self.record.rows[-1][2])
         return Outcome(
             x=point.x,
             varying=point.varying,
             constant=point.polynomial.constant,
             jac=point.jac,
-            optimality=point.optimality,
-            resolution=point.scale.resolution(point.noise, point.scaled_residual),
+            optimality=optimality,
+            resolution=resolution(point),
             status=self.status,
             record=self.record,
             reason=str(self.reason),
+            is_at_round_off=self.verdict.round_off is not None,
         )
 
     def as_point(self, step: Any) -> Point:
@@ -126,28 +148,29 @@ class Monitor:
         nearest, scale = self.run.manifold.nearest(x), self.run.scale
         return x if scale.length(nearest - x) <= _ON_MANIFOLD * scale.radius else nearest
 
-    def _record(self, point: Point, extra: dict[str, Any], is_start: bool) -> None:
+    def _record(self, verdict: Verdict, extra: dict[str, Any], is_start: bool) -> None:
+        self.point = point = verdict.point
         self.record.note(extra)
-        self.record.rows.append((point.fun, point.optimality, self.clock.elapsed()))
-        self.point = point
+        self.record.rows.append((point.fun, verdict.optimality, self.clock.elapsed()))
         if is_start:
             self.best = point
             return
         rise = point.varying - self.best.varying if self.settings.descends else 0.0
-        if rise < -point.noise:
-            self.best, self._stagnant_steps = point, 0
-        elif rise <= point.noise and point.scaled_residual < self.best.scaled_residual:
+        if rise and exceeds_noise(point, rise):
+            self.best = point if rise < 0 else self.best
+        elif point.scaled_residual < self.best.scaled_residual:
             self.best = point
         if self.settings.on_iteration:
             self.settings.on_iteration(1)
 
-    def _status_at(self, point: Point) -> Status | None:
-        if self.settings.callback and len(self.record.rows) > 1 and self._callback_stops(point):
+    def _status_at(self, verdict: Verdict) -> Status | None:
+        is_step = len(self.record.rows) > 1
+        if self.settings.callback and is_step and self._callback_stops(verdict.point):
             return Status.CALLBACK
-        if self.settings.is_met(point.optimality, point.residual):
+        if verdict.has_converged:
             return Status.CONVERGED
-        if self._stagnates_at_round_off(point):
-            self.reason = ROUND_OFF
+        if verdict.has_stalled:
+            self.reason = f"{ROUND_OFF} {_UNCONFIRMED}" if verdict.is_unconfirmed else ROUND_OFF
             return Status.STALLED
         return self.limit_reached()
 
@@ -158,19 +181,10 @@ class Monitor:
             with outside_any_run():
                 if self.settings.callback_takes_result:
                     state = OptimizeResult(x=x, nit=len(self.record.rows) - 1, fun=point.fun)
-                    state.update(jac=point.jac.copy(), optimality=point.optimality)
+                    state.update(jac=point.jac.copy(), optimality=self.record.rows[-1][1])
                     callback(intermediate_result=state)
                 else:
                     callback(x)
         except StopIteration:
             return True
         return False
-
-    def _stagnates_at_round_off(self, point: Point) -> bool:
-        residual = point.optimality * point.reference  # this counts weakly scaled factors too
-        self._stagnant_steps += 1
-        if residual < _PROGRESS * self._least_residual:
-            self._least_residual, self._stagnant_steps = residual, 0
-        if self._stagnant_steps < _STAGNATION_STEPS:
-            return False
-        return is_at_round_off(point)

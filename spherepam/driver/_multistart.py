@@ -60,7 +60,8 @@ class Findings:
         for k, known in enumerate(self.converged):
             if abs(outcome.varying - known.varying) <= outcome.resolution + known.resolution:
                 self.hits[k] += 1
-                known.is_global |= outcome.is_global
+                if known.gap is None and outcome.gap is not None:
+                    known.gap = max(outcome.gap + known.varying - outcome.varying, 0.0)
                 return
         self.converged.append(outcome)
         self.hits.append(1)

@@ -30,6 +30,8 @@ class Record:
     extra_columns: dict[str, dict[int, Any]] = field(default_factory=dict)
     fields: dict[str, Any] = field(default_factory=dict)
     work: Work = field(default_factory=Work)
+    escapes: int = 0
+    """The steps that the driver has taken for the method."""
 
     def note(self, extra: dict[str, Any]) -> None:
         """Take in a `Step`'s extras, for the row that comes next."""
@@ -74,7 +76,10 @@ class Outcome:
     status: Status
     record: Record
     reason: str = ""
-    is_global: bool = False
+    gap: float | None = None
+    """A bound on f(x) − min f, if that proves x the global minimum."""
+    is_at_round_off: bool = False
+    """Whether it has converged because no step lowers f by more than its round-off."""
     is_spurious: bool = False
 
     def rank(self, margin: float = 0.0) -> tuple[bool, float]:

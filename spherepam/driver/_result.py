@@ -13,14 +13,19 @@ from spherepam.problem import Problem, branch_of, objective_of
 from spherepam.second_order import has_one_minimum
 from spherepam.solvers import MESSAGES, Status
 
+_AT_ROUND_OFF = "Converged: no step can change f by more than its round-off."
+_PARAMETERS = ("alpha", "rho")
+"""Columns of the history whose last value is a field of the result too."""
+
 
 def build_result(problem: Problem, findings: Findings, method: str, elapsed: float) -> Any:
     """The best run, with the minima and the work of all."""
     best, ranked = findings.best(), findings.ranked()
     fields = dict(best.record.fields)
+    is_success = best.status == Status.CONVERGED
     known = _what_is_known(problem, best, findings)
     notes = [
-        MESSAGES[best.status],
+        _AT_ROUND_OFF if is_success and best.is_at_round_off else MESSAGES[best.status],
         known,
         best.reason,
         fields.pop("note", ""),
@@ -35,11 +40,13 @@ def build_result(problem: Problem, findings: Findings, method: str, elapsed: flo
         fun=best.varying + best.constant,
         jac=best.jac,
         optimality=best.optimality,
-        success=best.status == Status.CONVERGED,
+        success=is_success,
         status=best.status,
         message=" ".join(filter(None, map(str, notes))),
         multiplier=multiplier,
+        lower_bound=None if best.gap is None else best.varying - best.gap + best.constant,
         nit=len(best.record.rows) - 1,
+        nescape=best.record.escapes,
         **vars(findings.work),
         method=fields.pop("method", method),
         execution_time=elapsed,
@@ -48,6 +55,9 @@ def build_result(problem: Problem, findings: Findings, method: str, elapsed: flo
         funl=np.array([outcome.varying + outcome.constant for outcome, _ in ranked]),
         hits=np.array([hits for _, hits in ranked], int),
     )
+    for name in _PARAMETERS:
+        if values := best.record.extra_columns.get(name):
+            result[name] = values[max(values)]
     result.update({name: value for name, value in fields.items() if name not in result})
     return result
 
@@ -66,7 +76,7 @@ def _what_is_known(problem: Problem, best: Outcome, findings: Findings) -> str:
     """Whether a lower minimum could exist."""
     if best.status != Status.CONVERGED or not findings.descends:
         return ""
-    if best.is_global:
+    if best.gap is not None:
         return "Theory shows that this is the global minimum: a lower bound meets it, up to tol."
     if findings.used_eigensolver:
         return "An eigensolver gave the start, and a second-order check found no lower point."

@@ -24,11 +24,12 @@ from spherepam.problem import (
     branch_of,
     disagreement,
     outside_any_run,
+    resolution,
     solving,
 )
 from spherepam.second_order import (
+    global_gap,
     is_nearly_stationary,
-    is_proved_global,
     lower_neighbour,
     with_one_sign,
 )
@@ -65,13 +66,14 @@ class Runner:
         A `KeyboardInterrupt` gets the outcome so far as its `outcome`.
         """
         start = start if isinstance(start, Start) else Start(start)
-        record, is_global = record or self.new_record(), False
+        record, gap = record or self.new_record(), None
         # The monitor reports what is not finite.
         with solving(problem, self.settings.precondition) as run, np.errstate(all="ignore"):
-            run.work, run.tol = record.work, self.settings.tol
+            run.work = record.work
+            run.stopping = self.settings.stopping()
             monitor = Monitor(run, self.settings, self.clock, record)
             try:
-                is_global = self._descend(problem, monitor, start)
+                gap = self._descend(problem, monitor, start)
             except (NotFiniteError, OutOfTime, KeyboardInterrupt) as end:
                 run.deadline = math.inf
                 if not hasattr(monitor, "best"):
@@ -81,7 +83,7 @@ class Runner:
                     end.outcome = monitor.outcome()  # type: ignore[attr-defined]
                     raise
             outcome = monitor.outcome()
-            outcome.is_global = is_global
+            outcome.gap = gap
             return outcome if self.settings.rough else confirmed(problem, run, outcome)
 
     def new_record(self) -> Record:
@@ -101,8 +103,8 @@ class Runner:
         """Whether an option of the method, such as `blocks`, replaces the start."""
         return any(self.options.get(name) is not None for name in self.solver.start_options)
 
-    def _descend(self, problem: Problem, monitor: Monitor, start: Start) -> bool:
-        """Iterate until the status is final. Return whether the point is proved global."""
+    def _descend(self, problem: Problem, monitor: Monitor, start: Start) -> float | None:
+        """Iterate until the status is final. Return the gap, if the point is proved global."""
         iteration = Iteration(problem, self.solver, self.options, monitor)
         point, known = self._first_point(monitor, start), start.known
         while point is not None:
@@ -110,21 +112,27 @@ class Runner:
             has_converged = monitor.status == Status.CONVERGED
             has_stalled = monitor.status == Status.STALLED
             if self.settings.rough or not self.settings.descends:
-                return False
+                return None
             if not has_converged and (not has_stalled or isinstance(monitor.reason, Finished)):
-                return False
+                return None
             reached = monitor.point if has_converged else monitor.best
-            may_prove = has_converged and not branch_of(problem)
-            if may_prove and is_proved_global(reached, self.settings.tol):
-                return True
+            if has_converged and not branch_of(problem):
+                assert monitor.verdict is not None
+                gap = global_gap(reached, self.settings.tol, monitor.verdict.round_off)
+                if gap is not None:
+                    return gap
             if start.eigensolver:
-                return False
+                return None
             point, known = self._lower_point(problem, reached, known, has_converged), None
-            if point is not None and (limit := monitor.limit_reached()):
+            if point is None:
+                return None
+            if limit := monitor.limit_reached():
                 monitor.status, monitor.reason = limit, "x is stationary, but a lower point exists."
-                return False
-            monitor.reason = monitor.reason if point is None else ""
-        return False
+                return None
+            monitor.reason = ""
+            monitor.record.escapes += 1
+            monitor.run.stopping.reset()
+        return None
 
     def _first_point(self, monitor: Monitor, start: Start) -> Point | None:
         """Where the method begins: the start, or a lower point that costs less than its steps.
@@ -142,6 +150,7 @@ class Runner:
                     monitor.status = monitor.limit_reached() or monitor.status
                     return None
                 point = lower
+                monitor.record.escapes += move == self._to_one_sign
         return point
 
     def _to_one_sign(self, point: Point, start: Start) -> Point | None:
@@ -161,10 +170,10 @@ class Runner:
         self, problem: Problem, reached: Point, known: Array | None, has_converged: bool
     ) -> Point | None:
         """A point from which to go on, after the method has converged or stalled."""
-        if known is not None:
-            resolution = reached.scale.resolution(reached.noise, reached.scaled_residual)
-            if (other := reached.at(known)).varying < reached.varying - resolution:
-                return other
+        if known is not None and (other := reached.at(known)).varying < (
+            reached.varying - resolution(reached)
+        ):
+            return other
         if self.settings.escape and (has_converged or is_nearly_stationary(reached)):
             return lower_neighbour(problem, reached)
         return None
@@ -178,5 +187,5 @@ def confirmed(problem: Problem, run: Run, outcome: Outcome) -> Outcome:
     point = Point(run, outcome.x)
     point.varying = outcome.varying
     if reason := disagreement(problem, point):
-        return replace(outcome, status=Status.STALLED, reason=reason, is_global=False)
+        return replace(outcome, status=Status.STALLED, reason=reason, gap=None)
     return outcome

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from spherepam.checks import as_count, as_flag, as_number, describe
+from spherepam.problem import StoppingState
 from spherepam.solvers import Status
 
 COMMON_OPTIONS = ("maxiter", "maxtime", "gtol", "disp", "precondition", "escape", "search")
@@ -66,6 +67,10 @@ class Settings:
             on_iteration=self.on_iteration,
         )
 
+    def stopping(self) -> StoppingState:
+        """The state of the stopping test, for a new run."""
+        return StoppingState(self.tol, self.gtol, self.descends)
+
     def limit_reached(self, nit: int, elapsed: float) -> Status | None:
         """The limit, if any, that forbids another iteration."""
         if nit >= self.maxiter:
@@ -73,7 +78,7 @@ class Settings:
         return Status.TIME_LIMIT if elapsed >= self.maxtime else None
 
     def is_met(self, optimality: Any, residual: Any) -> Any:
-        """The stopping test, for one point or many."""
+        """Whether a residual is within the tolerances. That steers, and claims nothing."""
         return (optimality <= self.tol) & (residual <= self.gtol)
 
 

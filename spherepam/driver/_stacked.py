@@ -11,7 +11,7 @@ from spherepam.checks import Array
 from spherepam.driver._record import Outcome, Record
 from spherepam.driver._run import Runner, confirmed
 from spherepam.linalg import NotFiniteError
-from spherepam.problem import Problem, Stack, can_stack, solving
+from spherepam.problem import Problem, Stack, can_stack, convergence, resolution, solving
 from spherepam.second_order import are_strict_minima, has_one_minimum, may_have_reflections
 from spherepam.solvers import Status
 
@@ -34,12 +34,14 @@ def run_stacked(runner: Runner, problem: Problem, starts: list[Array]) -> list[O
     records = [runner.new_record() for _ in starts]
     with solving(problem) as run, np.errstate(all="ignore"):
         run.work = records[0].work
+        run.stopping = runner.settings.stopping()
         ends = _iterate(runner, Stack(run, np.array(starts)), records)
-        settled = runner.settings.is_met(ends.optimality, ends.residual) & (ends.reference < np.inf)
+        verdict = convergence(ends)
+        settled = verdict.has_converged
         if runner.settings.escape and settled.any():
             stationary = ends[settled]
             settled[settled] = are_strict_minima(stationary) & ~may_have_reflections(stationary)
-        resolutions = ends.scale.resolution(ends.noise, ends.residual)
+        resolutions = resolution(ends)
     outcomes = []
     for k, record in enumerate(records):
         x = ends.x[k].copy()
@@ -49,7 +51,7 @@ def run_stacked(runner: Runner, problem: Problem, starts: list[Array]) -> list[O
                 varying=float(ends.varying[k]),
                 constant=ends.polynomial.constant,
                 jac=ends.jac[k].copy(),
-                optimality=float(ends.optimality[k]),
+                optimality=float(verdict.optimality[k]),
                 resolution=float(resolutions[k]),
                 status=Status.CONVERGED if settled[k] else Status.MAX_ITERATIONS,
                 record=record,
@@ -73,7 +75,8 @@ def _iterate(runner: Runner, now: Stack, records: list[Record]) -> Stack:
             records[k].rows.append((*row, elapsed))
         if rounds and runner.settings.on_iteration:
             runner.settings.on_iteration(1)
-        going = ~runner.settings.is_met(now.optimality, now.residual) & np.isfinite(now.optimality)
+        verdict = convergence(now)
+        going = ~(verdict.has_converged | verdict.has_stalled)
         if (
             rounds == _MOST_ROUNDS
             or runner.settings.limit_reached(rounds, elapsed)

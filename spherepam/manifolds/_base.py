@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from spherepam.checks import Array, Sealable, Seed, as_count, as_numbers, as_rng
 from spherepam.linalg import Entries, axis, gaussian, inner, lazy, norm
+from spherepam.manifolds._geometry import ROUND, DiagonalGeometry, Geometry, per_entry
 
 PointLike: TypeAlias = ArrayLike | Sequence[ArrayLike]
 """A point in its manifold's own shape."""
@@ -106,9 +107,9 @@ class Manifold(Sealable, ABC):
 
     def random_point(self, rng: Seed = None) -> Array:
         """A random point. `rng` is anything that `numpy.random.default_rng` takes."""
-        vector = gaussian(as_rng(rng), self.n, self.dtype)
-        # With a metric, each variable is drawn in its own units.
-        return self.nearest(vector / np.sqrt(self.metric_weights) if has_metric(self) else vector)
+        # It is drawn where the constraint is round, so that no change of variables biases it.
+        vector = self._geometry.vector(gaussian(as_rng(rng), self.n, self.dtype))
+        return self.nearest(self._geometry.within(self.fixed_normals, vector))
 
     def unpack(self, x: ArrayLike) -> Any:
         """A flat point in the manifold's own shape: a matrix, say, or a list for a product."""
@@ -171,6 +172,11 @@ class Manifold(Sealable, ABC):
         return flat
 
     @lazy
+    def _geometry(self) -> Geometry:
+        weights = self.metric_weights
+        return DiagonalGeometry(weights) if isinstance(weights, np.ndarray) else ROUND
+
+    @lazy
     def _trace_of_projection(self) -> int:
         x, size = self.random_point(0), real_length(self)
         axes: Iterator[Array] = (axis(size, k).view(self.dtype) for k in range(size))
@@ -181,10 +187,9 @@ class Manifold(Sealable, ABC):
         return [norm(self.random_point(seed)) for seed in range(4)]
 
 
-def per_entry(manifold: Manifold, values: Entries) -> Entries:
-    """Give each variable the value of its factor."""
-    labels = manifold.factor_labels
-    return values if labels is None or np.ndim(values) == 0 else np.take(values, labels)
+def geometry_of(manifold: Manifold) -> Geometry:
+    """How the manifold measures steps and gradients."""
+    return manifold._geometry
 
 
 class Shaped(Manifold):

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from spherepam.checks import Array, describe, frozen
 from spherepam.linalg import Entries, lazy, overlap
 from spherepam.manifolds._base import MAX_DISCONNECTED_FACTORS, Manifold, PointLike, concatenated
+from spherepam.manifolds._metric import geometry_of_blocks
 from spherepam.manifolds._sphere import (
     CANCELLED,
     NEGLIGIBLE,
@@ -58,7 +59,6 @@ class SphereProduct(Manifold):
         # Parts of one length are summed by a matrix product, which is far quicker.
         self._ones = np.ones(distinct[0].n) if np.ptp(self._lengths) == 0 else None
         self._normals: Any = None
-        self._metric: Any = None
         if any(sphere.orthogonal_to is not None for sphere in distinct):
             rows = [_normals_of(sphere) for sphere in distinct]
             self._normals = self._block_diagonal(rows)
@@ -66,9 +66,9 @@ class SphereProduct(Manifold):
         if not self.has_constant_norm:
             eye = scipy.sparse.eye_array
             metrics = [eye(s.n) if s.metric is None else s.metric for s in distinct]
-            self._metric = self._block_diagonal(metrics)
             weights = [np.broadcast_to(s.metric_weights, s.n) for s in distinct]
             self.metric_weights = frozen(np.concatenate(self._listed(weights)))
+            self._geometry = geometry_of_blocks(self._block_diagonal(metrics), self.metric_weights)
             # As on one sphere, it is the norm once each variable is scaled to the mean weight.
             self.typical_norm = math.sqrt(self._squared_radii.sum() / self.metric_weights.mean())
 
@@ -96,20 +96,20 @@ class SphereProduct(Manifold):
             once = self._in_subspace(x)  # after heavy cancellation, once is not enough
             survives = self._dots(once, once) > CANCELLED**2 * self._dots(x, x)
             x = self._scaled(self._in_subspace(once), survives)
-        squares = self._dots(x, self._times_metric(x))
+        squares = self._dots(x, self._geometry.times_metric(x))
         if squares.min() < CANCELLED**20 or squares.max() > 1e280:
             x = self._rescaled(x)
             anywhere = self._in_subspace(any_vector(self))
             x = np.where(self._per_entry(self._dots(x, x) == 0), anywhere, x)
-            squares = self._dots(x, self._times_metric(x))
+            squares = self._dots(x, self._geometry.times_metric(x))
         return self._scaled(x, np.sqrt(self._squared_radii / squares))
 
     def tangent(self, x: Array, v: Array) -> Array:
         """The orthogonal projection of v onto the tangent space at the point x."""
         x, v = np.asarray(x, self.dtype), np.asarray(v, self.dtype)
         normal, squares = x, self._squared_radii
-        if self._metric is not None:
-            normal = self._in_subspace(self._metric @ normal)
+        if not self.has_constant_norm:
+            normal = self._in_subspace(self._geometry.times_metric(normal))
             squares = self._dots(normal, normal)
         projected = self._scaled(normal, -self._dots(normal, v) / squares)
         projected += v
@@ -117,7 +117,7 @@ class SphereProduct(Manifold):
 
     def weingarten(self, x: Array, v: Array, normal: Array) -> Array:
         """The curvature term of a Riemannian Hessian product, sphere by sphere."""
-        Mv = v if self._metric is None else self.tangent(x, self._metric @ v)
+        Mv = v if self.has_constant_norm else self.tangent(x, self._geometry.times_metric(v))
         return self._scaled(Mv, -2 * self.lagrange_multiplier(x, normal))
 
     def lagrange_multiplier(self, x: Array, gradient: Array) -> Array:
@@ -175,9 +175,6 @@ class SphereProduct(Manifold):
             triples.append((np.tile(block.data, len(k)), rows.ravel(), columns.ravel()))
         values, rows, columns = map(np.concatenate, zip(*triples, strict=True))
         return scipy.sparse.csr_array((values, (rows, columns)), (heights.sum(), self.n))
-
-    def _times_metric(self, x: Array) -> Array:
-        return x if self._metric is None else self._metric @ x
 
     def _in_subspace(self, v: Array) -> Array:
         if self._normals is None:

@@ -20,7 +20,7 @@ from spherepam.checks import (
 )
 from spherepam.linalg import EPS, HermitianOperator, MatrixLike, axis, gaussian, inner, lazy, norm
 from spherepam.manifolds._base import Manifold, Shaped, real_length
-from spherepam.manifolds._metric import as_metric, lumped
+from spherepam.manifolds._metric import as_metric
 
 CANCELLED = 1e-14
 """What a projection leaves below this fraction of a vector is round-off, and has no direction."""
@@ -75,8 +75,10 @@ class Sphere(Manifold):
         self.orthogonal_to = None if orthogonal_to is None else self._orthonormal(orthogonal_to)
         self.typical_norm, self.fixed_normals = self.radius, self.orthogonal_to
         if metric is not None:
-            self._metric = as_metric(metric, self.n, complex_ok=self.dtype is complex)
-            self.metric_weights = frozen(lumped(self._metric))
+            self._metric, weights, self._geometry = as_metric(
+                metric, self.n, complex_ok=self.dtype is complex
+            )
+            self.metric_weights = frozen(weights)
             self.typical_norm /= math.sqrt(self.metric_weights.mean())
             self.has_great_circles = self.has_constant_norm = self.has_projection = False
 
@@ -162,7 +164,7 @@ class Sphere(Manifold):
             return self.nearest(x * 1e200 if length else any_vector(self))
         if self._metric is not None:
             x = x / length
-            length = math.sqrt(abs(inner(x, self._metric.apply(x))))
+            length = math.sqrt(abs(inner(x, self._geometry.times_metric(x))))
         return x * (self.radius / length)
 
     def tangent(self, x: Array, v: Array) -> Array:
@@ -170,7 +172,7 @@ class Sphere(Manifold):
         x, v = np.asarray(x, self.dtype), np.asarray(v, self.dtype)
         normal, square = x, self.radius**2
         if self._metric is not None:
-            normal = self._in_subspace(self._metric.apply(normal))
+            normal = self._in_subspace(self._geometry.times_metric(normal))
             square = inner(normal, normal)
         projected = normal * (-inner(normal, v) / square)
         projected += v
@@ -178,7 +180,7 @@ class Sphere(Manifold):
 
     def weingarten(self, x: Array, v: Array, normal: Array) -> Array:
         """The curvature term of a Riemannian Hessian product: −(xᵀnormal / radius²)·Mv."""
-        Mv = v if self._metric is None else self.tangent(x, self._metric.apply(v))
+        Mv = v if self._metric is None else self.tangent(x, self._geometry.times_metric(v))
         return Mv * (-inner(x, normal) / self.radius**2)
 
     def lagrange_multiplier(self, x: Array, gradient: Array) -> float:

@@ -13,12 +13,32 @@ from spherepam.problem._access import (
     solving,
 )
 from spherepam.problem._objective import Objective
-from spherepam.problem._point import Point, block_gradient, is_at_round_off, oblique_gradient
+from spherepam.problem._point import (
+    Point,
+    block_gradient,
+    exceeds_noise,
+    exceeds_round_off,
+    lagrangian_hessp,
+    oblique_gradient,
+    oblique_part,
+    round_off_at,
+)
 from spherepam.problem._problem import AnyPoint, PointRecord, Problem
 from spherepam.problem._pymanopt import pymanopt_geometry, pymanopt_problem
 from spherepam.problem._rough_solver import RoughSolver
 from spherepam.problem._run import OutOfTime, Run, outside_any_run
 from spherepam.problem._stack import Stack, can_stack
 from spherepam.problem._start import water_filling, water_level
+from spherepam.problem.stopping import (
+    StoppingState,
+    Verdict,
+    convergence,
+    gradient_size,
+    is_at_round_off,
+    least_value,
+    resolution,
+    slope_allowed,
+    unexplained_slope,
+)
 
 __all__ = ["Point", "Problem", "Stack"]

@@ -11,10 +11,11 @@ from operator import iadd
 
 import numpy as np
 
+import spherepam.problem.stopping as stopping
 from spherepam.checks import Array
 from spherepam.linalg import EPS, Entries, Operator, finite, inner, lazy, norm
+from spherepam.manifolds import ObliqueProjection, Projection
 from spherepam.problem._run import Run
-from spherepam.problem._scaled_variables import ObliqueProjection
 from spherepam.tensors import Expansion, Plane
 
 _RECOMPUTE_AFTER = 1e-9
@@ -23,9 +24,6 @@ computed. Once the residual has fallen by this factor, it is only 10⁶ times th
 _RESIDUAL_FALL, _RESIDUAL_RISE = 0.9, 10.0
 """Where f changes only by round-off, a step is accepted if the residual falls by the first factor.
 If the gradients suggest that f fell, the residual may rise by up to the second."""
-
-_ROUND_OFF_LEVEL = 300 * EPS
-"""Just below the least residual that the default tolerance asks for, which is 450 ε."""
 
 
 class Point:
@@ -58,6 +56,7 @@ class Point:
     def __init__(self, run: Run, x: Array) -> None:
         self.x, self._run, self.manifold, self.work = x, run, run.manifold, run.work
         self.polynomial, self.scale = run.objective, run.scale
+        self._stopping = run.stopping
         self._peak_residual = 0.0
 
     @lazy
@@ -127,14 +126,14 @@ class Point:
     @lazy
     def scaled_residual(self) -> float:
         """`residual`, but with a metric in variables that make the constraint a round sphere."""
-        if self.scale.units is None:
+        if self._oblique_gradient is self.gradient:
             return self.residual
-        return self.scale.dual_norm(oblique_gradient(self))
+        return self.scale.dual_norm(self._oblique_gradient)
 
     @lazy
     def oblique_projection(self) -> ObliqueProjection:
         """With a metric: the projection onto the tangent space along x."""
-        return ObliqueProjection(self.manifold, self.x)
+        return ObliqueProjection(self.scale.geometry, self.manifold, self.x)
 
     @lazy
     def multiplier(self) -> Entries:
@@ -156,36 +155,22 @@ class Point:
     @lazy
     def reference(self) -> float:
         """The size of gradient to which `optimality` is relative."""
-        manifold, residual, multiplier = self.manifold, self.residual, self.mean_multiplier
-        if manifold.has_great_circles and manifold.fixed_normals is None:
-            size = math.hypot(residual, 2 * multiplier * self.scale.radius)  # ‖∇f‖, by Pythagoras
-        elif self.scale.units is None:
-            size = norm(self.jac)
-        else:
-            size = self.scale.capped_jac_norm(self.jac, self.oblique_projection)
-        return self.scale.reference(residual, multiplier, size, self.stiffness)
+        return stopping.reference(self)
 
     @lazy
     def optimality(self) -> float:
         """The relative residual, which the stopping test bounds."""
-        if not self.residual:
-            return 0.0
-        scale, gradient = self.scale, oblique_gradient(self)
-        return max(
-            self.scaled_residual / self.reference,
-            scale.weak_optimality(self.x, self.jac, gradient),
-            scale.unscaled_optimality(self.residual, self.jac, self.stiffness),
-        )
+        return stopping.optimality(self, self.reference)
 
     @property
     def digits_left(self) -> float:
         """log₁₀(optimality / tol), or 0 once the run's `tol` is met."""
-        return math.log10(max(self.optimality / max(self._run.tol, EPS), 1.0))
+        return math.log10(max(self.optimality / max(self._stopping.tol, EPS), 1.0))
 
     @lazy
     def noise(self) -> float:
-        """A generous estimate of the round-off in `varying`."""
-        return self.scale.noise(self.varying, self.stiffness)
+        """The round-off in `varying`, with a margin. It is measured unless it is surely tiny."""
+        return stopping.noise(self)
 
     def at(self, y: Array, By: Array | None = None) -> Point:
         """Another point of this run. It keeps y itself, which nobody may modify afterwards.
@@ -205,7 +190,7 @@ class Point:
 
     def transported(self, d: Array) -> Array:
         """A step from a nearby point, as a tangent vector here, in any units of the variables."""
-        return self.tangent(d if self.scale.units is None else self.oblique_projection.of_step(d))
+        return self.tangent(self._projection.of_step(d))
 
     def as_quartic(self, user: str) -> Point:
         """This point, with a coefficient for each degree, for a `user` that needs at most four."""
@@ -219,7 +204,7 @@ class Point:
     def rise_to(self, other: Point) -> float:
         """f(other) − f(x). Where round-off hides it, it is the trapezoidal rule on grad f."""
         rise = finite(other.varying - self.varying)
-        if abs(rise) > self.noise:
+        if exceeds_noise(self, rise):
             return rise
         step = other.x - self.x
         estimate = finite(inner(self.gradient, step) + inner(other.gradient, step)) / 2
@@ -231,7 +216,7 @@ class Point:
         Beside a huge penalty, an entry of x can dominate the residual and yet not show in f at all.
         """
         rise = other.rise_to(self)
-        if abs(rise) > other.noise:
+        if exceeds_noise(other, rise):
             return rise < -by
         factor = _RESIDUAL_RISE if rise < -by else _RESIDUAL_FALL
         return self.scaled_residual < factor * other.scaled_residual
@@ -296,14 +281,20 @@ class Point:
         return gradient
 
     def bending(self, v: Array) -> Array:
-        """The Weingarten map: what the manifold's curvature adds to a Hessian product with v."""
+        """The Weingarten map: what the manifold's curvature adds to a Hessian product with v.
+
+        With a metric it is −2λ·M·v, for the `multiplier` λ.
+        """
         if self.manifold.has_great_circles:
             return v * (-2 * self.mean_multiplier)
         return self.manifold.weingarten(self.x, v, self._normal)
 
     def riemannian_hessp(self, v: Array) -> Array:
-        """The Riemannian Hessian's product with a tangent vector."""
-        return self.tangent(self.hessp(v) + self.bending(v))
+        """The Riemannian Hessian's product with a tangent vector. Its metric is the Euclidean."""
+        if self._oblique_gradient is self.gradient:
+            return lagrangian_hessp(self, v)
+        bending = self.manifold.weingarten(self.x, v, self.jac - self.gradient)
+        return self.tangent(self.hessp(v) + bending)
 
     def precondition(self, v: Array) -> Array:
         """The problem's approximate inverse Hessian, applied to a tangent vector."""
@@ -369,8 +360,30 @@ class Point:
         return Point(self._run, self.manifold.nearest(point.x))
 
     @lazy
+    def _projection(self) -> Projection:
+        return self.scale.geometry.projection(self.manifold, self.x)
+
+    @lazy
+    def _oblique_gradient(self) -> Array:
+        return self._projection.of_gradient(self.gradient)
+
+    @lazy
+    def _jac_norm(self) -> float:
+        if self.manifold.has_great_circles and self.manifold.fixed_normals is None:
+            return math.hypot(self.residual, 2 * self.mean_multiplier * self.scale.radius)
+        return self.scale.dual_norm(self.jac)
+
+    @lazy
+    def _variation(self) -> float:
+        return stopping.variation(self)
+
+    @lazy
+    def _round_off(self) -> stopping.RoundOff:
+        return stopping.measure(self)
+
+    @lazy
     def _normal(self) -> Array:
-        return self.jac - self.gradient
+        return self.jac - self._oblique_gradient
 
 
 def _combination(a: float, x: Array, b: float, d: Array) -> Array:
@@ -388,13 +401,40 @@ def block_gradient(y: Point, z: Point, w: Point) -> Array:
 
 
 def oblique_gradient(point: Point) -> Array:
-    """grad f. With a metric it is ∇f − 2λMx, which does not depend on the units of x."""
-    if point.scale.units is None:
-        return point.gradient
-    return point.oblique_projection.of_gradient(point.gradient)
+    """grad f. With a metric it is ∇f − 2λMx, which a change of variables takes along."""
+    return point._oblique_gradient
 
 
-def is_at_round_off(point: Point) -> bool:
-    """Whether the residual is as small as the cancellation among the terms of ∇f allows."""
-    terms = point.stiffness + point.scale.dual_norm(point.jac)
-    return point.scaled_residual <= _ROUND_OFF_LEVEL * terms
+def oblique_part(point: Point, g: Array) -> Array:
+    """The same for any gradient that is tangent, such as a product with the Hessian."""
+    return point._projection.of_gradient(g)
+
+
+def lagrangian_hessp(point: Point, v: Array) -> Array:
+    """The Riemannian Hessian's product in the manifold's own geometry.
+
+    With a metric it is `Point.riemannian_hessp` only at a stationary point. Elsewhere it is the
+    Hessian of f∘retract, which a change of variables takes along.
+    """
+    return point.tangent(point.hessp(v) + point.bending(v))
+
+
+def round_off_at(point: Point) -> stopping.RoundOff:
+    """The round-off in f and its gradient, measured at this very point."""
+    return point._round_off
+
+
+def exceeds_noise(point: Point, change: float) -> bool:
+    """For steering: whether a change of f exceeds `noise`. A large one needs no measurement."""
+    if not point._stopping.distrusts_estimates and abs(change) > stopping.typical_noise(point):
+        return True
+    return abs(change) > point.noise
+
+
+def exceeds_round_off(point: Point, change: float) -> bool:
+    """For a claim: whether a fall of f is real. If in doubt, it is measured at this very point."""
+    state = point._stopping
+    if change <= state.negligible:
+        return False
+    is_beyond_doubt = not state.distrusts_estimates and change > stopping.typical_noise(point)
+    return is_beyond_doubt or change > point._round_off.value

@@ -2,12 +2,13 @@
 
 Half the Riemannian Hessian is B + ½Σ∇²g − λ·M, over the terms g. Each ∇²g is replaced by its
 diagonal model and M by its diagonal, which leaves B + diag(added). B inverts that with a shift,
-which makes it definite. With a metric, all of this happens in the scaled variables.
+which makes it definite. With a metric, all of this happens in the variables of its geometry.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -38,21 +39,22 @@ _EXACT_SHIFT_RATIO, _INEXACT_SHIFT_RATIO = 30.0, 3.0
 
 def from_structure(point: Point) -> Inverse:
     """Half the inverse of B + diag(added + shift)."""
-    scale, manifold, S, work = point.scale, point.manifold, point.scale.units, point.work
+    scale, manifold, geometry, work = point.scale, point.manifold, point.scale.geometry, point.work
     added, model_error = _diagonal_model(point)
     safe = max(_safe_shift(point), model_error) * scale.relative_curvature
     least = max(_least_shift(point), model_error) if is_one_sphere(manifold) else safe
     if scale.matrix is None:
-        diagonal: Entries = (0.5 if S is None else 0.5 * S**2) / (np.abs(added) + least)
-        return counted(Inverse(lambda v: diagonal * v, exact=True), point.work)
-    z = point.x if S is None else point.x / S
+        diagonal: Entries = 0.5 / (np.abs(added) + least)
+        scaling = Inverse(lambda v: geometry.vector(diagonal * geometry.dual(v)), exact=True)
+        return counted(scaling, work)
+    z = geometry.coordinates(point.x)
     hints = {"x": z, "least_shift": least, "spent": point.work.nprec, "digits": point.digits_left}
     inverse = as_inverse(scale.matrix.approximate_inverse(added, safe, **hints))
 
     def halved(v: Array) -> Array:
         work.nprec += 1
-        solution = inverse.apply(v if S is None else S * v)
-        solution *= 0.5 if S is None else 0.5 * S
+        solution = geometry.vector(inverse.apply(geometry.dual(v)))
+        solution *= 0.5
         return solution
 
     solve: Operator = halved
@@ -82,21 +84,20 @@ def counted(inverse: Inverse, work: Work) -> Inverse:
 
 def _diagonal_model(point: Point) -> tuple[Entries, float]:
     """The diagonal that stands for ½Σ∇²g − λ·M, and an estimate of the norm of what it omits."""
-    x, scale = point.x, point.scale
-    added: Any = point.manifold.curvature_diagonal(x, point.multiplier)
+    x, geometry = point.x, point.scale.geometry
+    added: Any = geometry.curvature_diagonal(point.manifold, x, point.multiplier)
     error = 0.0
     for term in point.expansions:
-        diagonal, rest = term.diagonal_model()
-        if rest is None or (rest and scale.units is not None):
-            rest = scale.dual_norm(term.along_x - diagonal * x) / (scale.length(x) or 1.0)
+        times_x = partial(getattr, term, "along_x")
+        diagonal, rest = geometry.diagonal_model(term.diagonal_model(), x, times_x)
         added, error = added + diagonal / 2, error + rest / 2
-    return added if scale.units is None else added * scale.units**2, error
+    return added, error
 
 
 def _height(point: Point) -> float:
     """How far λ lies from the bottom of B's spectrum: the scale of f's curvature near the point."""
     scale, multiplier = point.scale, point.mean_multiplier
-    if scale.units is not None:
+    if not point.manifold.has_constant_norm:
         multiplier = inner(point.x, point.jac) / (2 * _squared_length(point))
     round_off = 100 * EPS * (point.stiffness / scale.radius + abs(scale.offset))
     least = _LEAST_HEIGHT * scale.spread / scale.radius
@@ -151,10 +152,7 @@ class CachedPreconditioner:
             self.expiry = point.work.nprec + self.inverse.lifetime
             self.x, self.shift = point.x, _shift_of(self.inverse, point)
         P = self.inverse.apply
-        if point.scale.units is None or not point.is_preconditioned:
-            return P
-        projection = point.oblique_projection
-        return lambda v: projection.of_step(P(projection.of_gradient(v)))
+        return point._projection.around(P) if point.is_preconditioned else P
 
     def _is_stale(self, inverse: Inverse, point: Point) -> bool:
         ratio = _EXACT_SHIFT_RATIO if inverse.exact else _INEXACT_SHIFT_RATIO

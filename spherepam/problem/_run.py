@@ -14,6 +14,7 @@ from spherepam.linalg import Operator, Work
 from spherepam.manifolds import Manifold
 from spherepam.problem._objective import Objective
 from spherepam.problem._scale import Scale
+from spherepam.problem.stopping import StoppingState
 
 
 class OutOfTime(BaseException):
@@ -31,7 +32,7 @@ class Run:
     """It takes a point, and may keep what it builds for the next ones."""
     work: Work = field(default_factory=Work)
     precondition: bool = True
-    tol: float = 1e-8
+    stopping: StoppingState = field(default_factory=StoppingState)
     deadline: float = math.inf
     """By `time.perf_counter`."""
     start: Any = None

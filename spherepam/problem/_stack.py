@@ -6,6 +6,7 @@ import copy
 
 import numpy as np
 
+import spherepam.problem.stopping as stopping
 from spherepam.checks import Array
 from spherepam.linalg import Operator
 from spherepam.manifolds import is_plain_sphere
@@ -17,7 +18,7 @@ _LARGEST_SIDE = 100
 _LARGEST_CONVERTED = 12
 """Up to this side, a tensor of any class is quickest in dense storage."""
 _PER_POINT = ["x", "Bx", "varying", "jac", "matrices", "multiplier", "gradient", "residual"]
-_PER_POINT += ["reference", "optimality", "noise", "_normal", "_bend"]
+_PER_POINT += ["reference", "optimality", "noise", "_normal", "_bend", "_jac_norm", "_stiffness"]
 
 
 def can_stack(run: Run) -> bool:
@@ -55,6 +56,7 @@ class Stack:
         self._tensors = [
             T if T.has_cheap_matrices else DenseTensor(T.to_dense()) for T in f.tensors
         ]
+        self._stopping = run.stopping
         self._B = None if f.matrix is None else f.matrix.dense()
         self._evaluate(x)
 
@@ -81,11 +83,11 @@ class Stack:
         self.multiplier = np.vecdot(self._normal, self.jac) / 2
         self._bend = -2 * self.multiplier[:, None]
         self.gradient = self.jac + self._bend * x
-        self.residual, stiffness = _norms(self.gradient), self.scale.stiffness(x)
-        measured = self.residual, self.multiplier, _norms(self.jac), stiffness
-        self.reference = self.scale.reference(*measured)
+        self.residual, self._jac_norm = _norms(self.gradient), _norms(self.jac)
+        self._stiffness = self.scale.stiffness(x) + np.zeros(count)
+        self.reference = stopping.estimated_reference(self)
         self.optimality = np.where(self.residual == 0, 0.0, self.residual / self.reference)
-        self.noise = self.scale.noise(self.varying, stiffness)
+        self.noise = stopping.typical_noise(self)
 
     def __len__(self) -> int:
         return len(self.x)
@@ -111,6 +113,20 @@ class Stack:
     def scaled_residual(self) -> Array:
         """`residual`, since a stack's sphere has no metric."""
         return self.residual
+
+    @property
+    def mean_multiplier(self) -> Array:
+        """`multiplier`, since there is one sphere."""
+        return self.multiplier
+
+    @property
+    def stiffness(self) -> Array:
+        """The size of the terms that cancel in ∇f."""
+        return self._stiffness
+
+    @property
+    def _oblique_gradient(self) -> Array:
+        return self.gradient
 
     @property
     def lower_gradient(self) -> Array:

@@ -8,8 +8,8 @@ of norm r whose entries are all about r/√n. For the terms of f that gives
     others    their `gradient_sizes`
 
 where oᵢ = Σⱼ≠ᵢ |Bᵢⱼ|, the *level* bᵢ = Bᵢᵢ − oᵢ is the left end of a Gershgorin disc, and σ is the
-offset. Some variables carry a penalty, a coefficient so large that x avoids them. They must not
-excuse a residual elsewhere, so the *typical* size is a mean over the others.
+offset. Some variables carry a penalty, a coefficient so large that x avoids them. They say nothing
+of f near its minima, so the *typical* size is a mean over the others.
 """
 
 from __future__ import annotations
@@ -19,15 +19,13 @@ from typing import NamedTuple
 import numpy as np
 
 from spherepam.checks import Array
-from spherepam.linalg import EPS, Entries, HermitianOperator, Work, axis, least, norm, probes
-from spherepam.manifolds import Manifold, per_entry
+from spherepam.linalg import EPS, Entries, HermitianOperator, Work, axis, least, probes
+from spherepam.manifolds import Geometry, Manifold, geometry_of
 from spherepam.problem._objective import Objective
-from spherepam.problem._scaled_variables import ObliqueProjection
 from spherepam.tensors import ObjectiveTerm, image_at
 
 PENALTY_RATIO = 100.0
-"""A size above this multiple of the least is a penalty's. One that passes for typical therefore
-loosens the stopping test by two digits at most."""
+"""A size above this multiple of the least is a penalty's."""
 CANCELLATION = 1e3 * EPS
 """A difference bᵢ − σ below this fraction of σ counts as 0. It is the round-off of a row's sum, of
 up to 1,000 entries."""
@@ -63,7 +61,7 @@ class Sizes(NamedTuple):
 
 
 def offset_of(B: HermitianOperator | None, manifold: Manifold) -> Offset:
-    """It is 0 where ‖x‖ varies, since xᴴx is then no constant. See `metric_offset_of`."""
+    """It is 0 where ‖x‖ varies, since xᴴx is then no constant."""
     if B is None or not manifold.has_constant_norm:
         return Offset(0.0, 0.0, 0.0)
     levels, labels = B.smooth_levels, manifold.factor_labels
@@ -75,30 +73,22 @@ def offset_of(B: HermitianOperator | None, manifold: Manifold) -> Offset:
     return Offset(offsets, float(np.average(offsets, weights=weights)), float(abs(offsets).max()))
 
 
-def metric_offset_of(f: Objective, manifold: Manifold, units: Array) -> tuple[Entries, float]:
-    """σ in B ≈ σ·M, as B's Rayleigh quotient at a random point; and the norm of ∇f − 2σMx there."""
-    x = manifold.nearest((units * probes(1, manifold.n)[0]).astype(manifold.dtype))
-    gradient = np.zeros_like(x) if f.matrix is None else 2 * f.matrix.apply(x)
-    offset = per_entry(manifold, manifold.lagrange_multiplier(x, gradient))
-    gradient -= offset * ObliqueProjection(manifold, x).constraint_gradient
-    gradient += 0.0 if f.linear is None else f.linear
-    others = sum(scaled_gradient(term, x / units, units) for term in f.terms)
-    return offset, norm(units * gradient + others)
-
-
 def typical_sizes(
-    f: Objective, B: HermitianOperator | None, offset: Offset, r: float, units: Array | None
+    f: Objective, B: HermitianOperator | None, offset: Offset, manifold: Manifold
 ) -> Sizes:
-    """In the scaled variables, if there are `units`. B is f's matrix in those variables."""
+    """In the geometry's variables z. B is f's matrix in those."""
+    r, geometry = manifold.typical_norm, geometry_of(manifold)
     off_diagonal = 0.0 if B is None else 2 * r * _sample(B.off_diagonal_sums())
     levels = 0.0 if B is None else _sample(B.smooth_levels)
     diagonal: Entries = 2 * r * np.abs(levels - _sample(offset.by_variable))
     round_off = CANCELLATION * r * offset.largest
-    ceiling = _ceiling(f, r, units, diagonal + off_diagonal, round_off)
+    ceiling = _ceiling(f, r, geometry, diagonal + off_diagonal, round_off)
     for term in f.terms:
-        diagonal = diagonal + np.minimum(_sample(_sizes_of(term, r, units)), ceiling)
+        diagonal = diagonal + np.minimum(
+            _sample(_sizes_of(term, r, geometry, manifold.dtype)), ceiling
+        )
     if f.linear is not None:
-        c = f.linear if units is None else units * f.linear
+        c = geometry.dual(f.linear)
         diagonal = diagonal + np.abs(_sample(c)) * len(c) ** 0.5
 
     size = _typical(diagonal + off_diagonal, round_off) or r * offset.largest  # or f is a constant
@@ -112,11 +102,10 @@ def typical_sizes(
     return Sizes(size, min(filter(None, estimates), default=0.0))
 
 
-def scaled_gradient(term: ObjectiveTerm, z: Array, units: Array | None) -> Array:
-    """The term's gradient in the scaled variables, with 0 where it is not finite."""
-    S = 1.0 if units is None else units
+def scaled_gradient(term: ObjectiveTerm, z: Array, geometry: Geometry) -> Array:
+    """The term's gradient in z, with 0 where it is not finite."""
     with np.errstate(all="ignore"):
-        gradient = S * term.expansion_at(S * z, Work()).gradient
+        gradient = geometry.dual(term.expansion_at(geometry.vector(z), Work()).gradient)
     return np.where(np.isfinite(gradient), gradient, 0.0)
 
 
@@ -127,15 +116,15 @@ def least_by_factor(values: Array, labels: Array) -> Array:
     return lowest
 
 
-def _sizes_of(term: ObjectiveTerm, r: float, units: Array | None) -> Entries:
-    if units is None:
+def _sizes_of(term: ObjectiveTerm, r: float, geometry: Geometry, dtype: type) -> Entries:
+    if geometry.units is None:  # a term knows its sizes only in x
         return term.gradient_sizes(r)
-    points = probes(2, term.n) * (r / term.n**0.5)  # two, lest an entry vanish by chance
-    return np.maximum(*(abs(scaled_gradient(term, z, units)) for z in points)) * term.n**0.5
+    points = probes(2, term.n).astype(dtype) * (r / term.n**0.5)  # two, lest an entry vanish
+    return np.maximum(*(abs(scaled_gradient(term, z, geometry)) for z in points)) * term.n**0.5
 
 
 def _ceiling(
-    f: Objective, r: float, units: Array | None, from_matrix: Entries, round_off: float
+    f: Objective, r: float, geometry: Geometry, from_matrix: Entries, round_off: float
 ) -> float:
     """A bound on the sizes of the terms, from the least slope of f on a few coordinate axes.
 
@@ -143,11 +132,12 @@ def _ceiling(
     """
     if all(T.diagonal_weights is not None for T in f.tensors):  # no variables are coupled
         return np.inf
-    n, S = f.tensors[0].n, 1.0 if units is None else units
+    n = f.tensors[0].n
     rows, slopes = np.broadcast_to(from_matrix, min(n, _SAMPLE)), []
     for k in {*np.linspace(0, len(rows) - 1, _AXES, dtype=int)}:
-        x = S * r * axis(n, k * n // len(rows))
-        slopes.append(rows[k] + sum(T.order * norm(S * image_at(T, x)) for T in f.tensors))
+        x = geometry.vector(r * axis(n, k * n // len(rows)))
+        slope = sum(T.order * geometry.dual_norm(image_at(T, x)) for T in f.tensors)
+        slopes.append(rows[k] + slope)
     return _COUPLING_PENALTY_RATIO * min((s for s in slopes if s > round_off), default=np.inf)
 
 
@@ -158,10 +148,7 @@ def _sample(values: Entries) -> Entries:
 
 
 def _typical(sizes: Entries, round_off: float) -> float:
-    """The mean of the sizes that are neither round-off nor a penalty's, or 0 if there are none.
-
-    One size that is tiny by chance makes the mean too small, and so the stopping test stricter.
-    """
+    """The mean of the sizes that are neither round-off nor a penalty's, or 0 if there are none."""
     sizes = np.asarray(sizes)[sizes > round_off]
     if not sizes.size:
         return 0.0

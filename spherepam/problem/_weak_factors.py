@@ -12,7 +12,7 @@ import numpy as np
 
 from spherepam.checks import Array
 from spherepam.linalg import Entries, HermitianOperator, probes
-from spherepam.manifolds import Manifold
+from spherepam.manifolds import Geometry, Manifold
 from spherepam.problem._objective import Objective
 from spherepam.problem._typical_sizes import (
     CANCELLATION,
@@ -27,12 +27,14 @@ digits."""
 
 
 class WeakFactors(NamedTuple):
-    """Two numbers for each variable."""
+    """Numbers for each variable."""
 
     weights: Array
     """They give the typical gradient on all weak factors together a norm of 1, and the rest 0."""
     relative_curvature: Array
     """The curvature of f on the variable's factor, over that on the strongest. At most 1."""
+    offsets: Entries
+    """The multiple of the identity in B on the variable's factor."""
 
 
 def weak_factors(
@@ -40,24 +42,25 @@ def weak_factors(
     B: HermitianOperator | None,
     manifold: Manifold,
     offsets: Entries,
-    units: Array | None,
+    geometry: Geometry,
 ) -> WeakFactors | None:
-    """None if there are none. B is f's matrix in the scaled variables."""
+    """None if there are none. B is f's matrix in the geometry's variables z."""
     if (labels := manifold.factor_labels) is None:
         return None
-    S = 1.0 if units is None else units
     # Two random points, lest a gradient vanish by chance.
-    points = [manifold.nearest((S * v).astype(manifold.dtype)) / S for v in probes(2, manifold.n)]
+    vectors = geometry.vector(probes(2, manifold.n).astype(manifold.dtype))
+    points = [geometry.coordinates(manifold.nearest(v)) for v in vectors]
     radii = _norms(points[0], labels)
     has_like_radii = radii.min() >= _WEAK * radii.max()
 
     def sizes_at(z: Array) -> Array:
-        parts = [scaled_gradient(term, z, units) for term in f.terms]
-        parts += [] if f.linear is None else [S * f.linear]
+        parts = [scaled_gradient(term, z, geometry) for term in f.terms]
+        parts += [] if f.linear is None else [geometry.dual(f.linear)]
         if B is not None and has_like_radii:
             parts.append(2 * B.off_diagonal_sums() * z)
         elif B is not None:  # Gershgorin's row sums would mix the factors' units
-            parts.append(S * manifold.tangent(S * z, 2 * B.apply(z) / S))
+            gradient = geometry.covector(2 * B.apply(z))
+            parts.append(geometry.dual(manifold.tangent(geometry.vector(z), gradient)))
         return sum((_norms(part, labels) for part in parts), start=0 * radii)
 
     sizes = np.maximum(*map(sizes_at, points))
@@ -69,7 +72,7 @@ def weak_factors(
     weights = np.divide(is_weak.sum() ** -0.5, sizes, np.zeros(len(sizes)), where=is_weak)
     curvatures = sizes / radii
     relative = np.minimum(curvatures / curvatures[sizes.argmax()], 1.0)
-    return WeakFactors(weights[labels], np.where(is_weak, relative, 1.0)[labels])
+    return WeakFactors(weights[labels], np.where(is_weak, relative, 1.0)[labels], offsets)
 
 
 def _norms(v: Array, labels: Array) -> Array:

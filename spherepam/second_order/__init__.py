@@ -3,10 +3,11 @@
 from spherepam.second_order._check import is_nearly_stationary, lower_neighbour
 from spherepam.second_order._convexity import has_one_minimum, may_have_several_minima
 from spherepam.second_order._curvature import are_strict_minima
-from spherepam.second_order._global_bound import is_proved_global
+from spherepam.second_order._global_bound import global_gap
+from spherepam.second_order._index import morse_index
 from spherepam.second_order._neighbours import may_have_reflections
 from spherepam.second_order._signs import with_one_sign
-from spherepam.second_order._spectrum import hessian_spectrum, morse_index
+from spherepam.second_order._spectrum import hessian_spectrum
 from spherepam.second_order._symmetry import can_rotate, orbit_tangent, orthogonal_part, rotated
 
 __all__ = ["hessian_spectrum"]

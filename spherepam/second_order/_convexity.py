@@ -7,7 +7,7 @@ If B has no positive off-diagonal entry, f(|x|) ≤ f(x), and √ρᵀ·B·√ρ
 import numpy as np
 
 from spherepam.linalg import EPS, HermitianOperator, least, plan
-from spherepam.manifolds import Manifold, has_metric, is_one_sphere, real_length
+from spherepam.manifolds import Manifold, is_one_sphere, real_length
 from spherepam.problem import Objective
 from spherepam.tensors import terms_of
 
@@ -45,7 +45,8 @@ def _is_convex_in_density(f: Objective, manifold: Manifold) -> bool:
         return False
     if not is_one_sphere(manifold) and manifold.sphere_factors() is None:
         return False
-    if has_metric(manifold) or manifold.dim != real_length(manifold) - _factor_count(manifold):
+    is_whole = manifold.dim == real_length(manifold) - _factor_count(manifold)
+    if not (is_whole and manifold.has_constant_norm):
         return False
     if f.quartic is None or len(f.terms) > 1:
         return not f.terms

@@ -7,18 +7,28 @@ eigenvectors of least curvature dominate it.
 
 x is stationary only up to its residual ρ, so H is known only up to some ρ/r, for the radius r. The
 shift δ is just above that. It keeps the system regular where a symmetry makes H singular.
+
+Where that settles nothing, and the problem is not large, a dense eigensolver decides.
 """
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from spherepam.checks import Array
-from spherepam.linalg import EPS, gaussian, inner
-from spherepam.problem import Point, Stack
-from spherepam.second_order._symmetry import orthogonal_part, symmetry_directions
-from spherepam.solvers import Solution, conjugate_gradients
+from spherepam.linalg import EPS, Entries, finite, gaussian, inner
+from spherepam.manifolds import real_length
+from spherepam.problem import (
+    Point,
+    Stack,
+    oblique_part,
+    slope_allowed,
+    unexplained_slope,
+)
+from spherepam.second_order._dense import LARGEST_DENSE, all_curvatures
+from spherepam.second_order._symmetry import symmetry_directions
 
 SMALL = 50
 """Up to this many variables, a thorough check takes about as long as the solve."""
@@ -37,11 +47,16 @@ typical second, so it outweighs a flat direction's several times."""
 _SHIFT_OVER_RESIDUAL = 10.0
 """δ·r/ρ. Along an exact symmetry the computed curvature is a few ρ/r, of either sign."""
 _LEAST_RESIDUAL = 1e-9
-"""ρ is taken to be at least this fraction of the typical gradient, so that δ is 10⁻⁸ of the typical
-curvature or more. A shifted system then keeps half of its digits."""
-_DIGITS = 3
-"""CG must reduce the residual by 10⁻³/√n. A random b has a component of about 1/√n along any one
-eigenvector, and a thousand times less only once in a thousand draws."""
+"""ρ is taken to be at least this fraction of the typical gradient. A shifted system then keeps half
+of its digits, and its solution mixes all flat directions, with those that lead to an inflection."""
+_DIGITS, _DIGITS_IF_DENSE, _DIGITS_IF_SMALL = 3, 4, 7
+"""CG must reduce the residual by so many digits more than 1/√n. A random b has a component of about
+1/√n along any one eigenvector, and 10ᵏ times less only once in 10ᵏ draws."""
+_COARSE_SHIFT = 100.0
+"""A δ above this multiple of the slope that tol allows comes from round-off in stiff directions, or
+from a constant part of f. It may hide a saddle among the soft ones."""
+_DENSE_DIRECTIONS = 3
+"""Of those that a dense eigensolver finds. If the lowest lead nowhere, the rest are round-off."""
 _TRIALS = 8
 """The random b for a small problem. f may fall in only a cone of the flat directions. Eight
 draws find a cone that holds a quarter of all directions 9 times in 10."""
@@ -54,27 +69,58 @@ class LowCurvature(NamedTuple):
 
     direction: Array
     curvature: float
-    """An estimate. It is −∞ if CG has met negative curvature."""
+    """An estimate. It is −∞ if the curvature is surely negative."""
+
+
+class _Solution(NamedTuple):
+    """That of a system with the Hessian, or else a direction of negative curvature."""
+
+    vector: Array
+    is_negative: bool = False
+    has_converged: bool = False
 
 
 def low_curvature_directions(point: Point, steps: int = STEPS) -> Iterator[LowCurvature]:
     """Directions of negative or vanishing curvature, except those of a known symmetry."""
     x, scale, rng = point.x, point.scale, np.random.default_rng(0)
-    shift = curvature_resolution(point)
-    symmetries = symmetry_directions(point, shift)
-    for _ in range(_TRIALS if len(x) <= SMALL else 1):
-        draw = gaussian(rng, len(x), x.dtype)
-        draw = draw if scale.units is None else draw / scale.units
-        b = orthogonal_part(symmetries, point.tangent(draw))
-        if shift == 0 or scale.dual_norm(b) < 1e-8:  # f is constant, or there is no tangent space
+    if not point.manifold.dim:
+        return
+    shift, is_small = curvature_resolution(point), len(x) <= SMALL
+    may_be_dense = real_length(point.manifold) <= LARGEST_DENSE
+    digits = _DIGITS_IF_SMALL if is_small else _DIGITS_IF_DENSE if may_be_dense else _DIGITS
+    steps = max(steps, 3 * len(x)) if may_be_dense else steps  # they cost less than that solver
+    is_coarse = is_small or shift * scale.radius > _COARSE_SHIFT * slope_allowed(point)
+    symmetries, is_settled = symmetry_directions(point, shift), True
+    for _ in range(_TRIALS if is_small else 1):
+        b = _random_gradient(point, symmetries, rng)
+        if scale.dual_norm(b) < 1e-8:  # the symmetries span the tangent space
             return
-        d, negative = solve_with_hessian(point, b, shift, symmetries, steps, _DIGITS)
+        d, is_negative, has_converged = solve_with_hessian(
+            point, b, shift, symmetries, steps, digits
+        )
         length = scale.length(d) or 1.0
         d = d / length
-        curvature = inner(d, b) / length - shift if negative is None else -np.inf
+        curvature = -np.inf if is_negative else inner(d, b) / length - shift
+        is_settled = is_settled and has_converged
         if curvature >= _flat_curvature(point, _SLOPE_MARGIN * abs(inner(d, point.gradient))):
-            return
+            break
         yield LowCurvature(d * scale.radius, curvature)
+        is_settled = is_settled and not is_coarse
+    if may_be_dense and not is_settled:
+        yield from _by_dense_eigensolver(point)
+
+
+def has_no_other_descent(point: Point, directions: list[Array]) -> bool:
+    """Whether CG shows H to be definite on the complement of some orthogonal eigenvectors."""
+    directions = [v / point.scale.length(v) for v in directions]
+    b = _random_gradient(point, directions, np.random.default_rng(1))
+    return solve_with_hessian(point, b, 0.0, directions, 10 * STEPS, _DIGITS_IF_DENSE).has_converged
+
+
+def slope_along(point: Point, v: Array) -> float:
+    """The slope that x may have, as a converged point, on the factors in which v lies."""
+    weights, length = point.scale.relative_curvature, point.scale.length
+    return unexplained_slope(point) * length(weights * v) / (length(v) or 1.0)
 
 
 def curvature_resolution(point: Point) -> float:
@@ -85,23 +131,53 @@ def curvature_resolution(point: Point) -> float:
 
 def solve_with_hessian(
     point: Point, b: Array, shift: float, deflated: list[Array], steps: int, digits: int
-) -> Solution:
-    """(H + shift)⁻¹·b, orthogonal to the deflated directions."""
-    n, units = len(b), point.scale.units
-    diagonal = shift if units is None else shift / units**2
+) -> _Solution:
+    """(H + shift)⁻¹·b by CG, orthogonal to the deflated directions, which have length 1.
 
-    def shifted_hessian(v: Array) -> Array:
-        product = point.hessp(v) + point.bending(v) + diagonal * v
-        return orthogonal_part(deflated, point.tangent(product))
+    The residual must fall in the geometry's norm. In the preconditioner's it could hide directions.
+    """
+    n, scale = len(b), point.scale
+    shifts: Entries = shift * scale.relative_curvature
+    pairs = [(t, scale.geometry.lowered(t)) for t in deflated]
+    swapped = [(normal, t) for t, normal in pairs]
+    unit = scale.dual_norm(b) or 1.0
+    r, d, p, rz = b / unit, np.zeros_like(b), np.zeros_like(b), np.inf
+    for _ in range(min(4 * n + 10, max(steps, _FREE_WORK // n))):  # n suffice in exact arithmetic
+        z = _without(swapped, point.precondition(r))
+        previous, rz = rz, finite(inner(r, z))
+        if not rz > 0:
+            break
+        p = z + (rz / previous) * p
+        image = point.hessp(p) + point.bending(p) + shifts * scale.geometry.lowered(p)
+        image = _without(pairs, oblique_part(point, point.tangent(image)))
+        if (curvature := finite(inner(p, image))) <= 0:
+            return _Solution(p, is_negative=True)
+        d += (rz / curvature) * p
+        r = r - (rz / curvature) * image
+        if scale.dual_norm(r) <= 10.0**-digits / n**0.5:
+            return _Solution(d * unit, has_converged=True)
+    return _Solution(d * unit)
 
-    return conjugate_gradients(
-        shifted_hessian,
-        b,
-        lambda v: orthogonal_part(deflated, point.precondition(v)),
-        strict=True,
-        rtol=10.0**-digits / n**0.5,
-        maxiter=min(4 * n + 10, max(steps, _FREE_WORK // n)),  # n suffice in exact arithmetic
-    )
+
+def _random_gradient(point: Point, deflated: list[Array], rng: np.random.Generator) -> Array:
+    geometry = point.scale.geometry
+    draw = geometry.covector(gaussian(rng, len(point.x), point.x.dtype))
+    pairs = [(t, geometry.lowered(t)) for t in deflated]
+    return _without(pairs, oblique_part(point, point.tangent(draw)))
+
+
+def _without(pairs: list[tuple[Array, Array]], v: Array) -> Array:
+    """v − Σ (aᵀv)·b, over the pairs (a, b)."""
+    for a, b in pairs:
+        v = -inner(a, v) * b + v  # in this order NumPy reuses the product's array
+    return v
+
+
+def _by_dense_eigensolver(point: Point) -> Iterator[LowCurvature]:
+    r = point.scale.radius
+    for value, v, error in islice(zip(*all_curvatures(point), strict=True), _DENSE_DIRECTIONS):
+        if value < -error - _SHIFT_OVER_RESIDUAL * slope_along(point, v) / r:
+            yield LowCurvature(v * r, -np.inf)
 
 
 def are_strict_minima(points: Stack) -> Array:

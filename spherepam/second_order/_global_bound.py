@@ -10,24 +10,30 @@ has no positive off-diagonal entry there is a quicker way, at any size: for ever
 
     yᴴAy ≥ Σ qᵢ·|yᵢ|²,  with q = Av/v  (Collatz and Wielandt).                        (2)
 
-A term may also know its own least value, as a sum of squares does.
+A term may also know its own least value, as a sum of squares does. Each bound allows for its own
+round-off, and proves x global only if it comes within tol of f(x), or within the round-off in f(x)
+that is measured there.
 """
 
+import math
+from collections.abc import Iterator
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import scipy.sparse
 
-from spherepam.linalg import least, plan
-from spherepam.manifolds import has_metric, per_entry
-from spherepam.problem import Point
+from spherepam.linalg import EPS, least, plan
+from spherepam.manifolds import per_entry
+from spherepam.problem import Point, gradient_size, least_value, round_off_at
 from spherepam.second_order._convexity import is_in_papers_class
 from spherepam.solvers import pcg_points
 
-_GAP_OVER_TOL, _GAP_OVER_NOISE = 10, 100
+_GAP_OVER_TOL, _GAP_OVER_NOISE = 10, 4
 """The bounds are of first order in the residual, and divide it by entries of x below the largest.
-So they lose about a digit against tol, and two against the round-off, which is all there is if f ≈
-0."""
+So they lose about a digit against tol."""
+_ROUND_OFF = 4 * EPS
+"""That of a bound on an eigenvalue, relative to the diagonal entries that enter it."""
 _LOOSEST_GAP = 1e-4
 """Relative to f, or if that is near 0 to its typical variation. No larger gap deserves the word
 global, whatever tol or round-off allow."""
@@ -40,26 +46,40 @@ _HEIGHT_FRACTION = 0.1
 would need a larger ε, which loosens the bound. More would look at more rows."""
 
 
-def is_proved_global(point: Point, tol: float) -> bool:
-    """Whether a lower bound on f comes within about tol of f(x), relatively."""
-    f, manifold = point.polynomial, point.manifold
-    r, value = point.scale.radius, abs(point.varying)
-    gap = _GAP_OVER_TOL * tol * min(point.reference * r, value) + _GAP_OVER_NOISE * point.noise
-    if gap > _LOOSEST_GAP * (size := max(value, point.scale.spread * r)):
-        gap = _LOOSEST_GAP * size
-        if point.noise > gap:
-            return False
-    if f.terms and f.matrix is None and f.linear is None:
-        bounds = [term.least_value for term in f.terms]
-        if None not in bounds and point.varying - sum(filter(None, bounds)) <= gap:
-            return True
-    in_class = f.matrix is not None and is_in_papers_class(f, manifold)
-    if in_class and _gap_by_row_sums(point) <= gap:
-        return True
-    if (proved := _by_cholesky(point, gap)) is not None or not in_class:
-        return bool(proved)
-    polished = islice(pcg_points(point), _POLISHING_STEPS)
-    return any(point.varying - p.varying + _gap_by_row_sums(p) <= gap for p in polished)
+def global_gap(point: Point, tol: float, round_off: float | None) -> float | None:
+    """A bound on f(x) − min f, if there is one so small that x is the global minimum.
+
+    `round_off` is that in f(x), if the stopping test has measured it.
+    """
+    f, r = point.polynomial, point.scale.radius
+    in_class = f.matrix is not None and is_in_papers_class(f, point.manifold)
+    if not (in_class or least_value(point) > -math.inf or _has_dual_matrix(point)):
+        return None
+    size = min(abs(point.fun), abs(point.varying), gradient_size(point) * r)
+    allowed = min(_GAP_OVER_TOL * tol, _LOOSEST_GAP) * size
+    if round_off is None and _GAP_OVER_NOISE * point.noise > allowed:
+        round_off = round_off_at(point).value
+    if round_off is not None:
+        loosest = _LOOSEST_GAP * max(abs(point.varying), point.scale.spread * r)
+        if round_off > loosest:
+            return None
+        allowed = max(allowed, min(_GAP_OVER_NOISE * round_off, loosest))
+    return next((max(gap, 0.0) for gap in _gaps(point, in_class, allowed) if gap <= allowed), None)
+
+
+def _gaps(point: Point, in_class: bool, allowed: float) -> Iterator[float]:
+    """Bounds on f(x) − min f, cheapest first."""
+    yield point.varying - least_value(point)
+    if in_class:
+        B, error = point.polynomial.matrix, allowed / _GAP_OVER_NOISE
+        assert B is not None
+        yield point.varying - B.lowest_level * point.scale.radius**2 + error  # (2) for v = 1
+        yield _gap_by_row_sums(point)
+    if (proved := _by_cholesky(point, allowed)) is not None:
+        yield allowed if proved else math.inf
+    elif in_class:
+        for other in islice(pcg_points(point), _POLISHING_STEPS):
+            yield point.varying - other.varying + _gap_by_row_sums(other)
 
 
 def _gap_by_row_sums(point: Point) -> float:
@@ -79,7 +99,7 @@ def _gap_by_row_sums(point: Point) -> float:
         x, g, lowest = -x, -g, -highest
     multiplier, levels = point.mean_multiplier, B.levels
     levels = levels if isinstance(levels, np.ndarray) else np.full(len(x), levels)
-    height = max(multiplier - B.lowest_level, point.noise / point.scale.radius**2)
+    height = max(multiplier - B.lowest_level, _ROUND_OFF * abs(multiplier))
     margin = _HEIGHT_FRACTION * height
     lift = max(-float(g.min()) / 2 / margin if margin else 0.0, -2 * lowest, 1e-300)
 
@@ -89,6 +109,8 @@ def _gap_by_row_sums(point: Point) -> float:
     v = x[rows] + lift
     # Divide first: ε times a small row sum would underflow to 0, and hide an empty well.
     q = g[rows] / (2 * v) + (lift / v) * (levels[rows] + field - multiplier)
+    diagonal: Any = B.diagonal()
+    q -= _ROUND_OFF * (abs(diagonal[rows] if np.ndim(diagonal) else diagonal) + abs(multiplier))
     gap = -float(q.min(initial=0.0)) * point.scale.radius**2
     if q.size and least(theta) > 0:  # minimize (1) over each |yᵢ|² ≥ 0: of second order in q
         q = np.minimum(q, field)
@@ -102,22 +124,24 @@ def _by_cholesky(point: Point, gap: float) -> bool | None:
     With a linear term and no quartic, f(y) − f(x) = (y − x)ᴴA(y − x) + grad fᵀ(y − x) instead.
     """
     f, manifold, n = point.polynomial, point.manifold, len(point.x)
-    is_quadratic = not f.terms and f.is_hermitian
-    if not is_quadratic and f.theta is None:
+    if not _has_dual_matrix(point):
         return None
-    if f.linear is not None:  # ‖y − x‖ ≤ 2r, which a metric would give only in its own norm
-        if has_metric(manifold):
+    if f.linear is not None:  # ‖y − x‖ ≤ 2r, which a metric gives only in its own norm
+        if not manifold.has_constant_norm:
             return None
         gap = (gap - 2 * point.scaled_residual * point.scale.radius) / 4
-    entries = scipy.sparse.csr_array((n, n)) if f.matrix is None else f.matrix.explicit
-    if entries is None or not gap > 0 or not _has_sphere_constraints(point):
+    if not gap > 0:
         return None
-    added = 0.0 if is_quadratic else f.theta * abs(point.x) ** 2
-    if has_metric(manifold):
-        ((sphere, _),) = manifold.sphere_factors() or ()
-        entries = entries + (gap / sphere.radius**2 - point.multiplier) * sphere.metric
+    entries = scipy.sparse.csr_array((n, n)) if f.matrix is None else f.matrix.explicit
+    added: Any = f.theta * abs(point.x) ** 2 if f.terms else 0.0
+    multipliers = per_entry(manifold, point.multiplier)
+    sizes = abs(entries.diagonal()) + added + np.abs(multipliers) * manifold.metric_weights
+    added = added - _ROUND_OFF * sizes
+    if manifold.has_constant_norm:
+        added = added + gap / point.scale.radius**2 - multipliers
     else:
-        added = added + gap / point.scale.radius**2 - per_entry(manifold, point.multiplier)
+        ((sphere, _),) = manifold.sphere_factors() or ()
+        entries = entries + (gap / sphere.radius**2 - multipliers) * sphere.metric
     if scipy.sparse.issparse(entries):
         how = plan(scipy.sparse.csr_array(entries)).factorization
         return how.factor(added) is not None if how is not None and how.cheap else None
@@ -130,11 +154,15 @@ def _by_cholesky(point: Point, gap: float) -> bool | None:
     return bool(np.isfinite(factor[-1, -1]))
 
 
-def _has_sphere_constraints(point: Point) -> bool:
-    """Whether the manifold is one sphere, or a product of round ones, with no other constraint."""
-    manifold = point.manifold
+def _has_dual_matrix(point: Point) -> bool:
+    """Whether (1) holds with a stored B, on one whole sphere or a product of round ones."""
+    f, manifold = point.polynomial, point.manifold
+    if f.theta is None and (f.terms or not f.is_hermitian):
+        return False
+    if f.matrix is not None and f.matrix.explicit is None:
+        return False
     if manifold.fixed_normals is not None or (spheres := manifold.sphere_factors()) is None:
         return False
-    if len(spheres) > 1 and has_metric(manifold):
+    if len(spheres) > 1 and not manifold.has_constant_norm:
         return False
     return manifold.dim == len(point.x.view(float)) - len(spheres)

@@ -7,12 +7,13 @@ import numpy as np
 
 from spherepam.checks import Array
 from spherepam.manifolds import is_one_sphere
-from spherepam.problem import Point, Stack
+from spherepam.problem import Point, Stack, exceeds_round_off, lagrangian_hessp, oblique_part
 from spherepam.second_order._curvature import (
     SMALL,
     STEPS,
     LowCurvature,
     curvature_resolution,
+    slope_along,
     solve_with_hessian,
 )
 from spherepam.second_order._signs import unsigned_neighbours
@@ -24,6 +25,8 @@ still good to a few percent."""
 _SHORTER = _PERTURBATION / 4.0 ** np.arange(1, 6)
 """Down to 8·10⁻⁵ radii. A fall κ·t²/2 must exceed ρ·t, so at ρ = 10⁻⁸ this finds any curvature κ
 below −3·10⁻⁴. A weaker one needs a longer distance t, which comes earlier."""
+_SHORTER_IF_NEGATIVE = _PERTURBATION / 4.0 ** np.arange(1, 12)
+"""Down to √ε radii, since a narrow curved valley leaves a straight line at once."""
 _FLAT_STEPS_IF_SMALL, _FLAT_STEPS_IF_LARGE = 12, 5
 """The descent from a perturbed point only has to relax the stiff directions. Preconditioned CG
 gains a digit in two or three steps, so these leave 10⁻⁸ and 10⁻⁴ of the rise. On a large problem a
@@ -31,6 +34,8 @@ flat direction is nearly always a symmetry's, so it gets the shorter descent."""
 _NEGATIVE_STEPS = 200
 """With negative curvature a lower point surely exists, so that descent may be as long as a
 solve."""
+_RETURNED = 1e-11
+"""Of the rise. Where f(x) is 0 there may be no round-off by which a descent could end."""
 _NEARLY_QUADRATIC = 1e-2
 """Where the higher terms make up less of the gradient, f has the two minima of a quadratic."""
 _REFLECTION_DIGITS = 8
@@ -45,11 +50,13 @@ def lower_candidate(point: Point, directions: Iterable[LowCurvature]) -> Point |
 
 
 def first_lower(point: Point, candidates: Iterator[Point]) -> Point | None:
-    """The first y with f(y) < f(x) − noise − ‖grad f‖·‖y − x‖: more than the residual explains."""
+    """The first y with f(y) < f(x) − round-off − slope·‖y − x‖: more than the residual explains."""
     for other in candidates:
-        fall = point.varying - other.varying - point.noise
-        if fall > 0 and fall > point.scaled_residual * point.scale.length(other.x - point.x):
-            return other
+        if (fall := point.varying - other.varying) > 0:
+            step = other.x - point.x
+            fall -= slope_along(point, step) * point.scale.length(step)
+            if exceeds_round_off(point, fall) and exceeds_round_off(other, fall):
+                return other
     return None
 
 
@@ -68,7 +75,7 @@ def _along(point: Point, low: LowCurvature) -> Iterator[Point]:
         yield _both_sides(point, d / 2)[0]
     perturbed = _both_sides(point, _PERTURBATION * d)
     yield from perturbed
-    for distance in _SHORTER:
+    for distance in _SHORTER_IF_NEGATIVE if is_negative else _SHORTER:
         yield from _both_sides(point, distance * d)
     # f may fall along a curve, and yet rise along every straight line.
     is_small = len(d) <= SMALL
@@ -84,9 +91,10 @@ def _both_sides(point: Point, step: Array) -> list[Point]:
 
 def _descent(point: Point, start: Point, steps: int) -> Iterator[Point]:
     """It ends at the value of x, where it has reached x again or a symmetric copy."""
+    margin = _RETURNED * abs(start.varying - point.varying)
     for other in chain([start], islice(pcg_points(start), steps)):
         yield other
-        if abs(other.varying - point.varying) <= point.noise:
+        if abs(other.varying - point.varying) <= max(point.noise, margin):
             return
 
 
@@ -103,7 +111,7 @@ def _reflection(point: Point) -> Iterator[Point]:
         return
     higher = sum(point.scale.dual_norm(term.gradient) for term in point.expansions)
     if higher <= _NEARLY_QUADRATIC * point.reference:
-        shift, Hx = curvature_resolution(point), point.riemannian_hessp(x)
+        shift, Hx = curvature_resolution(point), oblique_part(point, lagrangian_hessp(point, x))
         w = solve_with_hessian(point, -Hx, shift, [], STEPS, _REFLECTION_DIGITS).vector
         ratio = point.scale.length(w) / point.scale.length(manifold.nearest(w))  # ‖w‖/‖x‖ in M
         yield point.at(manifold.nearest((ratio**2 - 1) * x - 2 * w))

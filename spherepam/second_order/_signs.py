@@ -5,8 +5,7 @@ from itertools import islice
 
 import numpy as np
 
-from spherepam.linalg import norm
-from spherepam.problem import Point
+from spherepam.problem import Point, exceeds_round_off
 from spherepam.solvers import pcg_points
 
 _SMOOTHING_STEPS = 8
@@ -18,7 +17,7 @@ _ONE_SIGN = 1e-6
 def with_one_sign(point: Point) -> Point | None:
     """|x|, for a problem that favours one sign, if that is lower."""
     if _favours_one_sign(point) and (unsigned := _unsigned(point)) is not None:
-        return unsigned if unsigned.varying < point.varying - point.noise else None
+        return unsigned if exceeds_round_off(point, point.varying - unsigned.varying) else None
     return None
 
 
@@ -46,5 +45,5 @@ def _unsigned(point: Point) -> Point | None:
             return None
     magnitudes = np.abs(x).astype(x.dtype)
     nearest = point.manifold.nearest(magnitudes)
-    feasible = norm(nearest - magnitudes) <= 1e-8 * point.scale.radius
+    feasible = point.scale.length(nearest - magnitudes) <= 1e-8 * point.scale.radius
     return point.at(nearest) if feasible else None

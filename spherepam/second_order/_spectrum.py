@@ -1,43 +1,33 @@
-"""The lowest eigenvalues of the Riemannian Hessian, and the number of negative ones."""
+"""The lowest eigenvalues of the Riemannian Hessian."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import islice
-from typing import Any
 
 import numpy as np
 import scipy.linalg
-import scipy.sparse
 
 from spherepam.checks import Array, as_count, require_memory
 from spherepam.linalg import (
     NotConvergedError,
     NotFiniteError,
-    Operator,
     SearchSpace,
     lobpcg,
     on_rows,
 )
-from spherepam.manifolds import Manifold, has_metric, real_length
+from spherepam.manifolds import real_length
 from spherepam.problem import AnyPoint, Point, Problem, as_point, require_problem, solving
+from spherepam.second_order._dense import LARGEST_DENSE, tangent_basis
 
-_DENSE_SIZE = 300
+DENSE_SIZE = 300
 """Up to this many real variables, forming the Hessian takes no more products than LOBPCG does."""
-_LARGEST_DENSE = 2000
-"""Up to this many, a dense solve takes seconds, and replaces an iteration that has failed."""
 _GUARD_VECTORS = 3
 """Iterated beyond the wanted ones, so that a cluster of eigenvalues at the k-th does no harm."""
 _TOLERANCE, _MAX_ITERATIONS = 1e-8, 3000
 """The relative residual is that of the solvers' default. A preconditioned solve takes under 200."""
-_INDEX_TOLERANCE, _INDEX_ITERATIONS = 1e-5, 300
-"""A count needs only eigenvalues, whose error is about the square of the residual."""
-_INDEX_BLOCKS, _INDEX_BLOCK_ENTRIES = (4, 12, 36), 2**22
-"""The block sizes that a count tries in turn, and the most numbers in a block. A count is not
-asked for, so these bound its time and memory."""
-_ZERO_PER_RESIDUAL, _ZERO_FLOOR = 10.0, 1e-7
-"""Along a symmetry the curvature is about ‖grad f‖/‖x‖, not 0. A discretization adds a little."""
 
 
 def hessian_spectrum(problem: Problem, x: AnyPoint, k: int = 6) -> tuple[Array, Array]:
@@ -93,31 +83,18 @@ def hessian_spectrum(problem: Problem, x: AnyPoint, k: int = 6) -> tuple[Array, 
     return values[:k], np.array(vectors[:k], order="C").view(manifold.dtype)
 
 
-def morse_index(point: Point) -> int | None:
-    """The number of directions in which f curves down, or None if a count would be too costly."""
-    size = real_length(point.manifold)
-    try:
-        zero = _curvature(
-            point, _ZERO_PER_RESIDUAL * point.scaled_residual + _ZERO_FLOOR * point.reference
-        )
-        if size > _DENSE_SIZE and (index := _count_by_lobpcg(point, -zero)) is not None:
-            return index
-        return int((_all_pairs(point)[0] < -zero).sum()) if size <= _LARGEST_DENSE else None
-    except NotFiniteError:
-        return None
-
-
 def _lowest_pairs(point: Point, k: int) -> tuple[Array, Array]:
     size, count = real_length(point.manifold), k + _GUARD_VECTORS
-    if size <= _DENSE_SIZE or 6 * count > point.manifold.dim:  # LOBPCG would span half of it
+    if size <= DENSE_SIZE or 6 * count > point.manifold.dim:  # LOBPCG would span half of it
         return _all_pairs(point)
     # Where a dense solve can follow, the iteration gets about as many products as that takes.
-    limit = 2 * size // count if size <= _LARGEST_DENSE else _MAX_ITERATIONS
+    limit = 2 * size // count if size <= LARGEST_DENSE else _MAX_ITERATIONS
     error = math.inf
-    for values, vectors, errors in islice(_ritz_pairs(point, count, _TOLERANCE), limit):
+    pairs = ritz_pairs(point, count, _TOLERANCE, Point.riemannian_hessp)
+    for values, vectors, errors in islice(pairs, limit):
         if (error := errors[:k].max()) <= _TOLERANCE:
             return values, vectors
-    if size <= _LARGEST_DENSE:
+    if size <= LARGEST_DENSE:
         return _all_pairs(point)
     raise NotConvergedError(
         f"The eigensolver has not converged: its relative residual is {error:.1e}, and "
@@ -126,79 +103,36 @@ def _lowest_pairs(point: Point, k: int) -> tuple[Array, Array]:
     )
 
 
-def _count_by_lobpcg(point: Point, bound: float) -> int | None:
-    """The number of eigenvalues below a bound: all Ritz pairs up to the next one must converge."""
-    for count in _INDEX_BLOCKS:
-        if count * real_length(point.manifold) > _INDEX_BLOCK_ENTRIES:
-            break
-        pairs = _ritz_pairs(point, count, _INDEX_TOLERANCE)
-        for values, _, errors in islice(pairs, _INDEX_ITERATIONS):
-            below = int((values < bound).sum())
-            if below >= count - 1:  # Ritz values only fall, so this block is too small
-                break
-            if errors[: below + 1].max() <= _INDEX_TOLERANCE:
-                return below
-        else:
-            break
-    return None
-
-
-def _ritz_pairs(point: Point, count: int, tol: float) -> Iterator[tuple[Array, Array, Array]]:
-    dtype, size = point.manifold.dtype, real_length(point.manifold)
+def ritz_pairs(
+    point: Point, count: int, tol: float, hessp: Callable[[Point, Array], Array]
+) -> Iterator[tuple[Array, Array, Array]]:
+    """The iterates of LOBPCG for a Hessian: values, vectors and relative residuals."""
+    dtype, size, geometry = point.manifold.dtype, real_length(point.manifold), point.scale.geometry
     require_memory(8 * size * 12 * count, f"A block of {count} eigenvectors")
     project, precondition = on_rows(point.tangent, dtype), on_rows(point.preconditioner, dtype)
-    metric = _metric_of(point.manifold)
-    mass = None if metric is None else on_rows(lambda v: point.tangent(metric(v)), dtype)
-    space = SearchSpace(on_rows(point.riemannian_hessp, dtype), project, (count, size), mass)
-    space.extend(precondition(project(np.random.default_rng(0).standard_normal((count, size)))))
-    return lobpcg(space, precondition, count, _curvature(point, point.reference) or 1.0, tol)
+    mass = on_rows(lambda v: point.tangent(geometry.times_metric(v)), dtype)
+    is_round = point.manifold.has_constant_norm
+    hessian = on_rows(partial(hessp, point), dtype)
+    space = SearchSpace(hessian, project, (count, size), None if is_round else mass)
+    draws = np.random.default_rng(0).standard_normal((count, size))
+    space.extend(precondition(project(on_rows(geometry.covector, dtype)(draws))))
+    return lobpcg(space, precondition, count, typical_eigenvalue(point), tol)
 
 
-def _all_pairs(point: Point) -> tuple[Array, Array]:
-    manifold, size = point.manifold, real_length(point.manifold)
-    require_memory(8 * size * 8 * size, "The dense Hessian, which so large a k needs,")
-    basis = _tangent_basis(point)
-    if not len(basis):
-        return np.empty(0), basis
-    hessian = on_rows(point.riemannian_hessp, manifold.dtype)(basis) @ basis.T
-    if not np.isfinite(hessian).all():
-        raise NotFiniteError
-    metric = _metric_of(manifold)
-    mass = None if metric is None else on_rows(metric, manifold.dtype)(basis) @ basis.T
-    values, vectors = scipy.linalg.eigh(hessian / 2 + hessian.T / 2, mass)
-    return values, vectors.T @ basis
-
-
-def _tangent_basis(point: Point) -> Array:
-    """Rows that are orthonormal in the metric's diagonal, so that units cost no accuracy."""
-    manifold, size = point.manifold, real_length(point.manifold)
-    values, vectors = np.linalg.eigh(on_rows(point.tangent, manifold.dtype)(np.eye(size)))
-    if not has_metric(manifold):
-        return vectors.T[values > 0.5]
-    units = np.repeat(manifold.metric_weights, size // manifold.n) ** -0.5
-    normals = units[:, None] * vectors[:, values < 0.5]
-    return np.linalg.qr(normals, mode="complete")[0].T[normals.shape[1] :] * units
-
-
-def _curvature(point: Point, gradient: float) -> float:
-    """The eigenvalue λ for which λ·M·x is as long as a gradient of this size."""
-    metric = _metric_of(point.manifold)
-    return gradient / (
-        point.scale.radius if metric is None else point.scale.dual_norm(metric(point.x))
+def typical_eigenvalue(point: Point) -> float:
+    """The λ for which λ·M·x is as long as the gradient."""
+    return (
+        point.reference / point.scale.dual_norm(point.scale.geometry.times_metric(point.x)) or 1.0
     )
 
 
-def _metric_of(manifold: Manifold) -> Operator | None:
-    """The product with M, which on a product of spheres is block diagonal."""
-    factors = manifold.sphere_factors() if has_metric(manifold) else None
-    if factors is None:
-        return None
-    blocks: list[Any] = [
-        scipy.sparse.eye_array(sphere.n) if sphere.metric is None else sphere.metric
-        for sphere, _ in factors
-    ]
-    M = blocks[0] if len(blocks) == 1 else scipy.sparse.block_diag(blocks, "csr")
-    entries = np.arange(manifold.n)
-    order = np.concatenate([entries[index] for _, index in factors])
-    inverse_order = np.argsort(order)
-    return lambda v: (M @ v[order])[inverse_order]
+def _all_pairs(point: Point) -> tuple[Array, Array]:
+    dtype, basis = point.manifold.dtype, tangent_basis(point)
+    if not len(basis):
+        return np.empty(0), basis
+    hessian = on_rows(point.riemannian_hessp, dtype)(basis) @ basis.T
+    if not np.isfinite(hessian).all():
+        raise NotFiniteError
+    mass = on_rows(point.scale.geometry.times_metric, dtype)(basis) @ basis.T
+    values, vectors = scipy.linalg.eigh(hessian / 2 + hessian.T / 2, mass)
+    return values, vectors.T @ basis

@@ -42,16 +42,19 @@ def orbit_tangent(point: Point) -> Array | None:
 
 
 def symmetry_directions(point: Point, curvature: float) -> list[Array]:
-    """Those of the two orbits' tangents along which f surely curves by less than this."""
-    directions = []
+    """Those of the two orbits' tangents along which f surely curves by less than this.
+
+    They have length 1.
+    """
+    directions: list[Array] = []
     if point.x.dtype.kind == "c" and _ignores_phase(point):
-        directions.append(point.x * (1j / norm(point.x)))
+        directions.append(point.x * (1j / point.scale.length(point.x)))
     if (t := orbit_tangent(point)) is not None:
         # Relaxing the other directions lowers the curvature tᵀHt by (Ht)ᵀH⁻¹(Ht).
         Ht = point.riemannian_hessp(t)
         relaxation = _PRECONDITIONER_MARGIN * inner(Ht, point.precondition(Ht))
         if abs(inner(t, Ht)) + relaxation < curvature:
-            directions.append(t)
+            directions.append(t / point.scale.length(t))
     return directions
 
 
@@ -70,5 +73,6 @@ def orthogonal_part(directions: list[Array], v: Array) -> Array:
 
 def _ignores_phase(point: Point) -> bool:
     shifted = np.exp(1j) * point.x  # by one radian, which no period divides
-    stays = norm(point.manifold.nearest(shifted) - shifted) <= 1e-12 * norm(shifted)
+    length = point.scale.length
+    stays = length(point.manifold.nearest(shifted) - shifted) <= 1e-10 * length(shifted)
     return stays and abs(point.at(shifted).varying - point.varying) <= point.noise

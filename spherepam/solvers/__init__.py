@@ -16,7 +16,7 @@ from spherepam.solvers._line_search import first_root, line_search
 from spherepam.solvers._pcg import pcg_points
 from spherepam.solvers._pymanopt import solver_of_optimizer
 from spherepam.solvers._registry import Solver, available_methods, register_solver, solver_named
-from spherepam.solvers._stationary import stationary_newton
+from spherepam.solvers._stationary import newton_correction, stationary_newton
 from spherepam.solvers._status import MESSAGES, ROUND_OFF, Status
 from spherepam.solvers._step import Finished, Step
 

@@ -56,7 +56,9 @@ def barzilai_borwein_points(point: Point) -> Iterator[Point]:
         weight = _DECAY * weight + 1
         new_z, y = new.precondition(new.gradient), new.gradient - point.gradient
         sy, yPy = -tau * inner(z, y), inner(y, new_z - z)
-        is_newton_like = is_newton_like and new.residual < _NEWTON_LIKE * point.residual
+        is_newton_like = (
+            is_newton_like and new.scaled_residual < _NEWTON_LIKE * point.scaled_residual
+        )
         if is_newton_like and new.preconditioner is not point.preconditioner:
             tau = 1.0
         elif min(sy, yPy) <= 0:

@@ -12,7 +12,7 @@ import numpy as np
 
 from spherepam.checks import Array
 from spherepam.linalg import EPS, NotFiniteError, Operator
-from spherepam.problem import Point
+from spherepam.problem import Point, oblique_part
 
 _CHEAP_SIDE = 32
 """Up to this side, an eigendecomposition costs less than the Python calls of a sweep."""
@@ -25,7 +25,7 @@ def hessian_metric(u: Point) -> Operator | None:
     small eigenvalues are then lost, where the problem's own preconditioner keeps them.
     """
     f, n = u.polynomial, len(u.x)
-    if not (f.terms and u.is_preconditioned and u.x.dtype.kind != "c" and u.scale.units is None):
+    if not (f.terms and u.is_preconditioned and u.x.dtype.kind != "c"):
         return None
     if n**3 > max(sum(term.operation_count or 0 for term in f.terms), _CHEAP_SIDE**3):
         return None
@@ -33,17 +33,19 @@ def hessian_metric(u: Point) -> Operator | None:
     if len(hessians) < len(f.terms) or (f.matrix is not None and f.matrix.explicit is None):
         return None
     hessians += [] if f.matrix is None else [2 * f.matrix.dense()]
-    H = _on_tangent_space(u, reduce(np.add, hessians))
+    geometry = u.scale.geometry
+    H = geometry.dual(geometry.dual(_on_tangent_space(u, reduce(np.add, hessians))).T)
     if not np.isfinite(H).all():
         raise NotFiniteError
     values, vectors = np.linalg.eigh(H)
-    if (regularization := u.residual / u.scale.radius) <= n * EPS * abs(values).max():
+    if (regularization := u.scaled_residual / u.scale.radius) <= n * EPS * abs(values).max():
         return None
     shift = max(-values[0], 0.0) + regularization
 
     def P(g: Array) -> Array:
         u.work.nprec += 1
-        return u.tangent(vectors @ (g @ vectors / (values + shift)))
+        h = geometry.dual(oblique_part(u, g))
+        return u.transported(geometry.vector(vectors @ (h @ vectors / (values + shift))))
 
     return P
 
@@ -55,6 +57,6 @@ def _on_tangent_space(u: Point, euclidean: Array) -> Array:
         projector = identity - np.outer(u.x, u.x / u.scale.radius**2)
         bending = u.bending(projector)
     else:
-        projector = np.array([u.tangent(axis) for axis in identity])
+        projector = np.array([u.transported(axis) for axis in identity])
         bending = np.array([u.bending(row) for row in projector])
-    return (projector @ euclidean + bending) @ projector
+    return (projector @ euclidean + bending) @ projector.T

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from spherepam.checks import Array
 from spherepam.linalg import finite, inner
 from spherepam.manifolds import Manifold, is_one_sphere
-from spherepam.problem import Point
+from spherepam.problem import Point, lagrangian_hessp
 
 _ARMIJO = 0.1
 """The fraction of the first-order decrease that a step must achieve. Newton's step achieves ½."""
@@ -49,7 +49,7 @@ def line_search(point: Point, direction: Array, *, is_tangent: bool = False) -> 
         unit = scale.radius / scale.length(d)
         return _backtrack(point, d * unit, slope * unit)
     # With a metric the circle is an ellipse, and d must have the length of x in that metric.
-    length = scale.radius if scale.units is None else scale.length(manifold.nearest(d))
+    length = scale.radius if manifold.has_great_circles else scale.length(manifold.nearest(d))
     unit = length / scale.length(d)
     return _on_great_circle(point, d * unit, slope * unit)
 
@@ -62,7 +62,7 @@ def allows_exact_search(manifold: Manifold) -> bool:
 
 
 def _backtrack(point: Point, d: Array, slope: float) -> Point | None:
-    curvature = finite(inner(d, point.riemannian_hessp(d)))
+    curvature = finite(inner(d, lagrangian_hessp(point, d)))
     return _armijo(point, lambda t: point.moved(t * d), -slope / max(curvature, -2 * slope), slope)
 
 

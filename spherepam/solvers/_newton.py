@@ -1,10 +1,11 @@
 """Regularized Riemannian Newton."""
 
 from collections.abc import Iterator
+from functools import partial
 
 from spherepam.checks import Array
 from spherepam.linalg import conjugate_gradients, inner
-from spherepam.problem import Point, Problem
+from spherepam.problem import Point, Problem, lagrangian_hessp
 from spherepam.solvers._registry import register_solver
 from spherepam.solvers._status import ROUND_OFF
 from spherepam.solvers._step import Steps
@@ -34,7 +35,7 @@ def newton_points(point: Point) -> Iterator[Point]:
     mu, retries = _FIRST_DAMPING, 0
     while retries < _MOST_RETRIES:
         d, curvature = conjugate_gradients(
-            point.riemannian_hessp,
+            partial(lagrangian_hessp, point),
             -point.gradient,
             point.precondition,
             rtol=min(_FORCING, point.optimality**0.5),

@@ -17,7 +17,7 @@ import numpy as np
 
 from spherepam.checks import Array
 from spherepam.linalg import EPS, NotFiniteError, finite, inner
-from spherepam.problem import Point, pymanopt_geometry, pymanopt_problem
+from spherepam.problem import Point, lagrangian_hessp, pymanopt_geometry, pymanopt_problem
 from spherepam.solvers._step import Report
 
 _NO_LIMITS = {
@@ -177,7 +177,7 @@ class Bridge:
     def _hessian(self, x: Array, v: Array) -> Array:
         if not math.isfinite(inner(v, v)):
             raise _RestartError
-        product = self._at(x).riemannian_hessp(v)
+        product = lagrangian_hessp(self._at(x), v)
         product /= self.unit
         finite(inner(product, v))
         return product

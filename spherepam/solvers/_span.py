@@ -164,7 +164,7 @@ def _modified_inverse(u: Any, D: Array, DHD: Array, Dg: Array) -> Array:
     Eigenvalues refer to an orthonormal basis of the span, from which dependent directions are left
     out. Each is raised until the step along its eigenvector is within the trust radius.
     """
-    rows = (D if u.scale.units is None else D / u.scale.units).view(float)
+    rows = np.ascontiguousarray(u.scale.geometry.coordinates(D)).view(float)
     gram = rows @ rows.mT
     squares = gram.diagonal(0, -1, -2)
     normalizing = ((squares > 0) / np.sqrt(squares + _TINY))[..., None]
@@ -180,7 +180,7 @@ def _modified_inverse(u: Any, D: Array, DHD: Array, Dg: Array) -> Array:
 
 def _length(u: Any, step: Array) -> Any:
     """In radii."""
-    scaled = step if u.scale.units is None else step / u.scale.units
+    scaled = u.scale.geometry.coordinates(step)
     return np.sqrt(_dot(scaled, scaled)) / u.scale.radius
 
 

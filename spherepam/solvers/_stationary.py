@@ -31,6 +31,8 @@ _FORCING = 0.1
 """The linear residual falls at least by this factor, and near a solution by the optimality."""
 _MAX_INNER = 10_000
 """Only a stiff problem with no preconditioner needs more than a few hundred Lanczos steps."""
+_MAX_POLISHING_INNER = 300
+"""Polishing is not asked for, so it must not cost more than the solve."""
 _ACCEPTED, _GOOD = 0.5, 0.75
 """The decrease, as a fraction of the predicted one, that keeps a step, and that lengthens it."""
 _CORRECTOR_STEPS, _LARGEST_CORRECTION = 2, 0.25
@@ -67,6 +69,12 @@ def stationary_newton(problem: Problem, x: Array, *, is_guess: bool | None = Tru
     )
 
 
+def newton_correction(point: Point) -> Array:
+    """Newton's step, accurately, at a point that is nearly stationary."""
+    model = KrylovModel(point, EPS**0.5, min(_inner_limit(point), _MAX_POLISHING_INNER))
+    return model.step(model.newton)
+
+
 def _gradient_points(point: Point) -> Iterator[Point]:
     """Steps that all raise f, or all lower it. The random start draws them, as on any worker."""
     steps = _GRADIENT_STEPS[zlib.crc32(point.x.tobytes()) % len(_GRADIENT_STEPS)]
@@ -84,8 +92,7 @@ def _trust_region_points(point: Point) -> Iterator[Point]:
     while idle < (1 if is_at_round_off(point) else _PATIENCE) and reversals < _REVERSALS:
         if (accepted := _step(point, radius)) is None:
             return
-        step, units = accepted[0].x - point.x, point.scale.units
-        step = step if units is None else step / units
+        step = point.scale.geometry.coordinates(accepted[0].x - point.x)
         point, radius = accepted[0], min(accepted[1], longest)
         if point.scaled_residual < _PROGRESS * least:
             least, idle, reversals = point.scaled_residual, 0, 0

@@ -19,7 +19,7 @@ import scipy.linalg
 
 from spherepam.checks import Array
 from spherepam.linalg import EPS, finite, inner, norm
-from spherepam.problem import Point, oblique_gradient
+from spherepam.problem import Point, lagrangian_hessp, oblique_gradient, oblique_part
 
 _STORED_BYTES = 2**29
 """Lanczos vectors that need more memory are not stored, but computed again for each step."""
@@ -41,10 +41,10 @@ class KrylovModel:
     """
 
     def __init__(self, point: Point, rtol: float, maxiter: int, held: Array | None = None) -> None:
-        self._point, self._held, units = point, None, point.scale.units
+        self._point, self._held = point, None
         if held is not None:
-            normal = point.tangent(held if units is None else held / units**2)
-            self._held = normal / (norm(normal) or 1.0)
+            step = held / (point.scale.length(held) or 1.0)
+            self._held = step, point.scale.geometry.lowered(step)
         self._vectors: list[Array] | None = []
         self.initial = rest = self.merit(point)
         columns, t = [], []
@@ -112,18 +112,15 @@ class KrylovModel:
             d += coefficient * z
         return d
 
-    def _project(self, v: Array) -> Array:
-        tangent, held = self._point.tangent(v), self._held
-        return tangent if held is None else tangent - inner(held, tangent) * held
+    def _project(self, g: Array) -> Array:
+        """A gradient, without its normal part and that along the held direction."""
+        g = oblique_part(self._point, self._point.tangent(g))
+        return g if self._held is None else g - inner(self._held[0], g) * self._held[1]
 
-    def _hessp(self, z: Array) -> Array:
-        """The derivative of `_gradient`, up to a normal vector."""
-        point = self._point
-        if point.scale.units is None:
-            return point.hessp(z) + point.bending(z)
-        return point.hessp(z) + point.manifold.weingarten(
-            point.x, z, point.jac - oblique_gradient(point)
-        )
+    def _direction(self, g: Array) -> Array:
+        """P·g, likewise."""
+        d = self._point.precondition(g)
+        return d if self._held is None else d - inner(self._held[1], d) * self._held[0]
 
     def _lanczos(self) -> Iterator[tuple[Array, float, float]]:
         """Each zⱼ, with the entries of T on and below the diagonal. Here v = P⁻¹z."""
@@ -131,12 +128,12 @@ class KrylovModel:
         if not finite(beta):
             return
         v = self._project(oblique_gradient(point)) / -beta
-        z, previous = self._project(point.preconditioner(v)), np.zeros_like(v)
+        z, previous = self._direction(v), np.zeros_like(v)
         while True:
-            w = self._hessp(z) - beta * previous
+            w = lagrangian_hessp(point, z) - beta * previous
             alpha = finite(inner(z, w))
             w = self._project(w - alpha * v)
-            next_z = self._project(point.preconditioner(w))
+            next_z = self._direction(w)
             beta = math.sqrt(max(finite(inner(w, next_z)), 0.0))
             yield z, alpha, beta
             if not beta:

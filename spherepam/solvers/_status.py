@@ -14,7 +14,7 @@ class Status(IntEnum):
     """
 
     CONVERGED = 0
-    """The residual meets the tolerance."""
+    """The residual meets the tolerance, or no step lowers f by more than its round-off."""
     MAX_ITERATIONS = 1
     """The run reached `maxiter`."""
     STALLED = 2

@@ -260,7 +260,8 @@ def test_each_problem_gets_a_panel_against_the_work_done():
     assert [(ax.get_title(), len(ax.lines)) for ax in figure.axes] == [(name, 2) for name in names]
     work = figure.axes[0].lines[0].get_xdata()
     # A product and a contraction for each gradient, and for the point that is yielded.
-    assert set(np.diff(work)[1:]) == {12} and len(work) == race.rows[0]["nit"] + 1
+    # The last step also has the stopping test's product with the Hessian.
+    assert set(np.diff(work)[1:-1]) == {12} and len(work) == race.rows[0]["nit"] + 1
     with pytest.raises(ValueError, match="each of the 5 problems"):
         race.plot(plt.subplots(2)[1])
 

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 import spherepam as sp
 from spherepam import bec, hessian_spectrum
-from spherepam.second_order import _spectrum, morse_index
+from spherepam.second_order import _index, _spectrum, morse_index
 
 N = 72
 
@@ -81,8 +81,9 @@ def by_differences(problem, x, metric):
 @pytest.fixture(params=["dense", "iterative"])
 def either_solver(request, monkeypatch):
     if request.param == "iterative":
-        monkeypatch.setattr(_spectrum, "_DENSE_SIZE", 0)
-        monkeypatch.setattr(_spectrum, "_LARGEST_DENSE", 0)
+        for module in (_spectrum, _index):
+            monkeypatch.setattr(module, "DENSE_SIZE", 0)
+            monkeypatch.setattr(module, "LARGEST_DENSE", 0)
         monkeypatch.setattr(_spectrum, "_all_pairs", None)
 
 

@@ -1,0 +1,110 @@
+"""The round-off in f and in its gradient, measured at a point.
+
+Both are evaluated again at x∘(1 + δ), for random δ of a few ε. The differences hold the errors of
+evaluation, and the effect of rounding x itself. Compare Moré and Wild, "Estimating computational
+noise", SIAM J. Sci. Comput. 33 (2011).
+
+f's typical size on the manifold gives an estimate for free, which is usually too high, and on
+ill-conditioned data by many digits. It serves only to tell when a measurement is worth its cost.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spherepam.checks import Array
+from spherepam.linalg import EPS, inner, probes
+from spherepam.problem.stopping._state import Iterate
+
+_SPACINGS = (2 * EPS, 1e-12, 1e-9, 1e-7)
+"""The sizes of δ. A larger one is tried if f and ∇f ignore the last, as in single precision."""
+_DRAWS, _MARGIN = 3, 8.0
+"""Another draw exceeds so many times the largest of three about once in a thousand."""
+_SUM_ERROR = 32 * EPS
+"""That of a sum, relative to its terms. Errors add up like √n, so this covers 1,000 terms, and far
+more under pairwise summation."""
+TYPICAL_GRADIENT_ERROR = 9 * EPS
+"""Relative to the terms of the gradient: a few roundings of x, and a few of the sum."""
+_HARMLESS = 1e-10
+"""An estimate below this fraction of f hides nothing that the default tolerance could resolve."""
+_UNDERESTIMATE = 30.0
+"""Both have margins, so the estimate has failed only if a measurement exceeds it by this factor."""
+_STALE = 1e3
+"""A measurement steers the run until f or ∇f has changed by this factor."""
+
+
+class RoundOff(NamedTuple):
+    """A measurement."""
+
+    value: float
+    """Two values of f that differ by less may be equal."""
+    gradient: float
+    """The norm of the largest of `samples`."""
+    samples: list[Array]
+    """Changes of the Riemannian gradient."""
+    sizes: tuple[float, float]
+    """|f| and ‖∇f‖ at the point."""
+
+
+def measure(point: Iterate, draws: int = _DRAWS) -> RoundOff:
+    """The round-off at this very point. It steers the run from now on."""
+    x, jac, value = np.ascontiguousarray(point.x), point.jac, point.varying
+    signs = probes(draws, len(x.view(float)))
+    for spacing in _SPACINGS:
+        others = [point.at((x.view(float) * (1 + spacing * row)).view(x.dtype)) for row in signs]
+        if any(other.varying != value or (other.jac != jac).any() for other in others):
+            break
+    else:
+        others = []
+    others = [other for other in others if math.isfinite(other.varying + other.residual)]
+    samples = [other._oblique_gradient - point._oblique_gradient for other in others]
+    scatter = max((abs(other.varying - value) for other in others), default=0.0)
+    # So small a δ hardly changes the roundings of a long sum, whose errors add up like √n.
+    sum_error = max(_SUM_ERROR, 2 * EPS * math.sqrt(len(x)))
+    point._stopping.measured = measured = RoundOff(
+        value=_MARGIN * scatter + sum_error * (abs(value) + inner(abs(jac), abs(x))),
+        gradient=max(map(point.scale.dual_norm, samples), default=0.0),
+        samples=samples,
+        sizes=(abs(value), point._jac_norm),
+    )
+    point._stopping.distrusts_estimates |= measured.value > _UNDERESTIMATE * typical_noise(point)
+    return measured
+
+
+def recent(point: Iterate) -> RoundOff:
+    """A measurement that is good enough to steer by: the run's latest, unless that is stale."""
+    known: RoundOff | None = point._stopping.measured
+    if known is not None:
+        pairs = zip(known.sizes, (abs(point.varying), point._jac_norm), strict=True)
+        if all(then <= _STALE * now and now <= _STALE * then for then, now in pairs):
+            return known
+    return measure(point, draws=2)
+
+
+def noise(point: Iterate) -> float:
+    """The round-off in f, for a solver: the estimate where that is harmless, or else measured."""
+    estimate, value = typical_noise(point), abs(point.varying)
+    if point._stopping.measured is None and is_harmless(estimate, value):
+        return estimate
+    return max(recent(point).value, _SUM_ERROR * value) if math.isfinite(value) else estimate
+
+
+def is_harmless(estimate: Any, value: Any) -> Any:
+    """Whether an estimate of the round-off in a value may stand in for a measurement."""
+    return estimate <= _HARMLESS * abs(value)
+
+
+def typical_noise(points: Any) -> Any:
+    """The estimate of the round-off in f, at a point or at each of a stack."""
+    scale, r = points.scale, points.scale.radius
+    terms = abs(points.varying) + r * r * scale.largest_offset + r * points.stiffness
+    return _SUM_ERROR * scale.geometry.condition * terms
+
+
+def typical_gradient_noise(points: Any) -> Any:
+    """The estimate of the round-off in the gradient."""
+    terms = points.stiffness + points._jac_norm
+    return TYPICAL_GRADIENT_ERROR * points.scale.geometry.condition * terms
