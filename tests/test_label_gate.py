@@ -114,9 +114,15 @@ CASES = {
     ],
     "Sphere": lambda at: [
         on(sp.Sphere(3, metric=at(B), orthogonal_to=V)),
-        on(sp.Sphere(3, orthogonal_to=[at(X)])),  # LIST
+        on(sp.Sphere(3, orthogonal_to=[at(X)])),
+        on(sp.Sphere(3, orthogonal_to=[V, at(X)])),
+        *sp.Sphere(3, metric=B).nearest(at(X)),
     ],
     "ComplexSphere": lambda at: on(sp.ComplexSphere(3, orthogonal_to=at(X))),
+    "SphereProduct": lambda at: sp.Problem(
+        linear=np.arange(5),
+        manifold=sp.SphereProduct([sp.Sphere(3, metric=B), sp.PowerSphere(2, 3)]),
+    )([at(X), [1, 2]]),
     "minimize_sphere": lambda at: sp.minimize_sphere(P, at(X), **STILL).x,
     "find_stationary": lambda at: sp.find_stationary(P, at(X), **STILL).x,
     "certify": lambda at: sp.certify(P, at(X), method="eigen").gap,
@@ -142,7 +148,7 @@ NO_LABELLED_DATA = """
     Convolution LeeHuangYang LocalEnergy SingletPairing SpinExchange harmonic
     line_search conjugate_gradients inner norm pam_sweep block_improvement stable_alpha
     Comparison.load Comparison.save Comparison.select Comparison.plot_sweep
-    scipy_method SphereProduct
+    scipy_method
 """
 """Records, base classes, those that take numbers or functions, and a solver's own tools. SciPy
 drops the labels of x0 before it calls a method."""
@@ -252,6 +258,6 @@ def test_qutips_bras_and_lists_of_kets():
     qutip = pytest.importorskip("qutip")
     ket = qutip.Qobj([[1], [1j], [0]])
     assert sp.Problem(linear=ket.dag())(ket) == sp.Problem(linear=ket)(ket.dag()) == 2
-    for given in ket.dag(), [ket, qutip.basis(3, 2)], [ket.dag()]:  # LIST
+    for given in ket.dag(), [ket, qutip.basis(3, 2)], [ket.dag()]:
         x = sp.ComplexSphere(3, orthogonal_to=given).random_point(0)
         assert abs(np.vdot(ket.full().ravel(), x)) < 1e-14

@@ -7,7 +7,17 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spherepam.checks import Array, Sealable, Seed, as_count, as_numbers, as_rng
+from spherepam.checks import (
+    Array,
+    Sealable,
+    Seed,
+    as_count,
+    as_kets,
+    as_numbers,
+    as_rng,
+    in_order_of,
+    labels_of,
+)
 from spherepam.linalg import Entries, axis, gaussian, inner, lazy, norm
 from spherepam.manifolds._geometry import ROUND, DiagonalGeometry, Geometry, per_entry
 
@@ -117,7 +127,7 @@ class Manifold(Sealable, ABC):
 
     def pack(self, X: PointLike) -> Array:
         """The flat vector of a point in the manifold's own shape. A flat one stays as it is."""
-        return as_numbers(X, "a point")
+        return as_numbers(in_order_of(labels_of(self), as_kets(X), "a point"), "a point")
 
     @lazy
     def typical_norm(self) -> float:

@@ -6,17 +6,7 @@ from typing import Any, Protocol, TypeAlias
 from spherepam.checks import describe, is_ours
 from spherepam.manifolds._base import Manifold
 from spherepam.manifolds._consistency import require_consistent
-from spherepam.manifolds._matrices import (
-    ComplexCircle,
-    Elliptope,
-    Grassmann,
-    Oblique,
-    SpecialOrthogonalGroup,
-    Stiefel,
-)
-from spherepam.manifolds._mixed import Product
-from spherepam.manifolds._product import SphereProduct
-from spherepam.manifolds._sphere import Sphere, from_pymanopt_sphere, pymanopt_name, require_compact
+from spherepam.manifolds._sphere import from_pymanopt_sphere, pymanopt_name, require_compact
 
 
 class PymanoptManifold(Protocol):
@@ -28,8 +18,11 @@ class PymanoptManifold(Protocol):
 
 ManifoldLike: TypeAlias = Manifold | PymanoptManifold
 
+FROM_PYMANOPT: dict[str, Callable[[Any], Manifold]] = {}
+"""By the name of pymanopt's class. Each of our manifolds is entered where it is defined."""
 
-def as_manifold(manifold: Any) -> Manifold:
+
+def as_manifold(manifold: Any, role: str = "manifold") -> Manifold:
     """The `Manifold` that an argument stands for."""
     if isinstance(manifold, Manifold):
         if not is_ours(manifold):
@@ -37,36 +30,13 @@ def as_manifold(manifold: Any) -> Manifold:
         return manifold
     if sphere := from_pymanopt_sphere(manifold):
         return sphere
-    require_compact(manifold, "manifold")
+    require_compact(manifold, role)
     name = pymanopt_name(manifold)
-    if name is None or name not in _FROM_PYMANOPT:
+    if name is None or name not in FROM_PYMANOPT:
         got = f"pymanopt's {name}" if name else describe(manifold)
         raise TypeError(
-            f"manifold must be a spherepam.Manifold, or pymanopt's {', '.join(_FROM_PYMANOPT)} or "
+            f"{role} must be a spherepam.Manifold, or pymanopt's {', '.join(FROM_PYMANOPT)} or "
             f"one of its spheres, but got {got}. For another compact set, subclass "
             "spherepam.Manifold: it needs only nearest and tangent."
         )
-    return _FROM_PYMANOPT[name](manifold)
-
-
-def _product(manifold: Any) -> Manifold:
-    distinct = {id(factor): factor for factor in manifold.manifolds}
-    for factor in distinct.values():
-        require_compact(factor, "A factor of manifold")
-    converted = {key: as_manifold(factor) for key, factor in distinct.items()}
-    factors = [converted[id(factor)] for factor in manifold.manifolds]
-    spheres = [factor for factor in factors if isinstance(factor, Sphere)]
-    return SphereProduct(spheres) if len(spheres) == len(factors) else Product(factors)
-
-
-_FROM_PYMANOPT: dict[str, Callable[[Any], Manifold]] = {
-    "Oblique": lambda M: Oblique(M._m, M._n),
-    "Elliptope": lambda M: Elliptope(M._n, M._k),
-    "ComplexCircle": lambda M: ComplexCircle(M._n),
-    "Stiefel": lambda M: Stiefel(M._n, M._p, M._k),
-    "Grassmann": lambda M: Grassmann(M._n, M._p, M._k),
-    "ComplexGrassmann": lambda M: Grassmann(M._n, M._p, M._k, complex),
-    "SpecialOrthogonalGroup": lambda M: SpecialOrthogonalGroup(M._n, M._k),
-    "UnitaryGroup": lambda M: Stiefel(M._n, M._n, M._k, complex),
-    "Product": _product,
-}
+    return FROM_PYMANOPT[name](manifold)

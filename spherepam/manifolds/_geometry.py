@@ -91,6 +91,10 @@ class Geometry:
         """M·d."""
         return d
 
+    def metric(self, n: int) -> Any:
+        """M, dense or sparse."""
+        return scipy.sparse.eye_array(n)
+
     def lowered(self, d: Array) -> Array:
         """The gradient of ½·length(d)²."""
         return self.covector(self.coordinates(d))
@@ -167,6 +171,9 @@ class DiagonalGeometry(Geometry):
 
     def times_metric(self, d: Array) -> Array:
         return self._weights * d if self._M is None else (self._M @ d.T).T
+
+    def metric(self, n: int) -> Any:
+        return scipy.sparse.diags_array(self._weights) if self._M is None else self._M
 
     def projection(self, manifold: Constrained, x: Array) -> Projection:
         return ObliqueProjection(self, manifold, x)

@@ -12,6 +12,7 @@ import numpy as np
 from spherepam.checks import Array, as_count
 from spherepam.linalg import Entries, axis, norm
 from spherepam.manifolds._base import MAX_DISCONNECTED_FACTORS, Shaped
+from spherepam.manifolds._convert import FROM_PYMANOPT
 from spherepam.manifolds._product import SphereProduct
 from spherepam.manifolds._sphere import ComplexSphere, Sphere
 
@@ -229,3 +230,15 @@ class Grassmann(Stiefel):
 
 def _adjoint(X: Array) -> Array:
     return X.swapaxes(-1, -2).conj()
+
+
+FROM_PYMANOPT.update(
+    Oblique=lambda M: Oblique(M._m, M._n),
+    Elliptope=lambda M: Elliptope(M._n, M._k),
+    ComplexCircle=lambda M: ComplexCircle(M._n),
+    Stiefel=lambda M: Stiefel(M._n, M._p, M._k),
+    Grassmann=lambda M: Grassmann(M._n, M._p, M._k),
+    ComplexGrassmann=lambda M: Grassmann(M._n, M._p, M._k, complex),
+    SpecialOrthogonalGroup=lambda M: SpecialOrthogonalGroup(M._n, M._k),
+    UnitaryGroup=lambda M: Stiefel(M._n, M._n, M._k, complex),
+)

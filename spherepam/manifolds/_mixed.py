@@ -1,14 +1,17 @@
-"""A product of a few manifolds of any kinds. It replaces pymanopt's."""
+"""A product of a few manifolds of any kinds, taken factor by factor."""
 
 import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import ArrayLike
 
 from spherepam.checks import Array, frozen
-from spherepam.manifolds._base import Manifold, PointLike, concatenated
+from spherepam.linalg import Entries, inner
+from spherepam.manifolds._base import Manifold, PointLike, concatenated, geometry_of, has_metric
+from spherepam.manifolds._metric import geometry_of_blocks
 
 
 class Product(Manifold):
@@ -20,14 +23,31 @@ class Product(Manifold):
         self._cuts, self.n = np.cumsum(self._lengths)[:-1], int(self._lengths.sum())
         self.dtype = complex if any(f.dtype is complex for f in self._factors) else float
         self.factor_labels = frozen(np.arange(len(self._factors)).repeat(self._lengths))
-        self._squared_norms = np.array([factor.typical_norm**2 for factor in self._factors])
-        self.typical_norm = math.sqrt(self._squared_norms.sum())
+        self._divisors = np.array([_divisor_of_multiplier(factor) for factor in self._factors])
+        # With a metric, it is the norm once each variable is scaled to the mean weight.
+        weights = [np.broadcast_to(f.metric_weights, f.n) for f in self._factors]
+        squares = [
+            f.typical_norm**2 * w.mean() for f, w in zip(self._factors, weights, strict=True)
+        ]
+        self.typical_norm = math.sqrt(sum(squares) / np.concatenate(weights).mean())
+        if any(map(has_metric, self._factors)):
+            self.metric_weights = frozen(np.concatenate(weights))
+            blocks = [geometry_of(factor).metric(factor.n) for factor in self._factors]
+            M = scipy.sparse.block_diag(list(map(scipy.sparse.coo_array, blocks)), "csr")
+            self._geometry = geometry_of_blocks(scipy.sparse.csr_array(M), self.metric_weights)
         self.has_constant_norm = all(factor.has_constant_norm for factor in self._factors)
         self.has_projection = all(factor.has_projection for factor in self._factors)
 
     @property
     def dim(self) -> int:
         return sum(factor.dim for factor in self._factors)
+
+    @property
+    def point_shape(self) -> tuple[int, ...]:
+        return (self.n,)
+
+    def sphere_factors(self) -> Any:
+        return None
 
     def nearest(self, x: Array) -> Array:
         return np.concatenate([factor.nearest(part) for factor, part in self._split(x)])
@@ -40,7 +60,13 @@ class Product(Manifold):
 
     def lagrange_multiplier(self, x: Array, gradient: Array) -> Array:
         dots = [np.vdot(*parts).real for _, *parts in self._split(x, gradient)]
-        return np.divide(dots, 2 * self._squared_norms)
+        return np.divide(dots, self._divisors)
+
+    def curvature_diagonal(self, x: Array, multiplier: Entries) -> Array:
+        pairs = zip(self._split(x), np.broadcast_to(multiplier, len(self._factors)), strict=True)
+        return np.concatenate(
+            [np.broadcast_to(f.curvature_diagonal(part, own), f.n) for (f, part), own in pairs]
+        )
 
     def equivalent_point(self, x: Array) -> Array:
         return np.concatenate([factor.equivalent_point(part) for factor, part in self._split(x)])
@@ -62,9 +88,6 @@ class Product(Manifold):
     def pack(self, X: PointLike) -> Array:
         return concatenated(X, self._factors, self._lengths)
 
-    def __repr__(self) -> str:
-        return f"Product([{', '.join(map(repr, self._factors))}])"
-
     def _one_replaced(self, x: Array, offers: Iterable[Iterator[Array]]) -> Iterator[Array]:
         """x with the part of one factor replaced, for each point that a factor offers."""
         for k, parts in enumerate(offers):
@@ -78,3 +101,11 @@ class Product(Manifold):
         pieces = (np.split(np.asarray(vector), self._cuts) for vector in vectors)
         for factor, *parts in zip(self._factors, *pieces, strict=True):
             yield factor, *(part if factor.dtype is complex else part.real for part in parts)
+
+
+def _divisor_of_multiplier(factor: Manifold) -> float:
+    """c in the factor's own λ = xᵀ∇f / c. One that has several gets one for all, as a sphere."""
+    x = factor.random_point(0)
+    if factor.factor_labels is None and (own := factor.lagrange_multiplier(x, x)):
+        return inner(x, x) / float(own)
+    return 2 * inner(x, geometry_of(factor).times_metric(x))

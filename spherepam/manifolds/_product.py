@@ -8,29 +8,31 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from spherepam.checks import Array, describe, frozen
+from spherepam.checks import Array, describe, frozen, joined_labels, labels_of
 from spherepam.linalg import Entries, lazy, overlap
 from spherepam.manifolds._base import MAX_DISCONNECTED_FACTORS, Manifold, PointLike, concatenated
+from spherepam.manifolds._convert import FROM_PYMANOPT, ManifoldLike, as_manifold
 from spherepam.manifolds._metric import geometry_of_blocks
+from spherepam.manifolds._mixed import Product
 from spherepam.manifolds._sphere import (
     CANCELLED,
     NEGLIGIBLE,
     Sphere,
     any_vector,
-    from_pymanopt_sphere,
-    require_compact,
 )
 
 
 class SphereProduct(Manifold):
-    """Points made by concatenating one point from each of several spheres.
+    """Points made by concatenating one point from each of several spheres, or other manifolds.
 
-    `unpack` gives the list of those. There may be very many: ``[Sphere(3)] * 100_000``.
+    `unpack` gives the list of those. Spheres that are all real or all complex are handled
+    together, so there may be very many: ``[Sphere(3)] * 100_000``.
 
     Parameters
     ----------
-    spheres : sequence of Sphere
-        All real or all complex. Each keeps its own radius, `orthogonal_to` and `metric`.
+    spheres : sequence of Manifold
+        Ours, your own or pymanopt's. A sphere keeps its radius, `orthogonal_to` and `metric`. If
+        any is complex, so is x, and the real ones have no imaginary part.
 
     Examples
     --------
@@ -39,14 +41,22 @@ class SphereProduct(Manifold):
     array([ 0.6,  0.8, -2. ])
     """
 
-    def __init__(self, spheres: Iterable[Sphere]) -> None:
+    def __init__(self, spheres: Iterable[ManifoldLike]) -> None:
         if not isinstance(spheres, Iterable):
-            raise TypeError(f"spheres must be a list of Spheres, but got {describe(spheres)}")
+            raise TypeError(f"spheres must be a list of manifolds, but got {describe(spheres)}")
         given = list(spheres)
         # A sphere that is repeated is looked at once. `_kind` is its place among the distinct ones.
         identities = np.fromiter(map(id, given), np.uintp, len(given))
         _, first, self._kind = np.unique(identities, return_index=True, return_inverse=True)
-        self._distinct = distinct = _as_spheres([given[k] for k in first])
+        if not given:
+            raise ValueError("spheres is empty; give at least one Sphere")
+        distinct: list[Any] = [as_manifold(given[k], "Each factor") for k in first]
+        self._distinct = distinct
+        if any(labels_of(factor) for factor in distinct):
+            self._labels = joined_labels((labels_of(f), f.n) for f in self._listed(distinct))
+        if not all(isinstance(f, Sphere) and f.dtype is distinct[0].dtype for f in distinct):
+            self._take_factor_by_factor()
+            return
         self.dtype = distinct[0].dtype
         self._lengths = self._each([sphere.n for sphere in distinct])
         self._starts = np.cumsum(self._lengths) - self._lengths
@@ -153,6 +163,14 @@ class SphereProduct(Manifold):
         more = f", … {len(self._kind)} in all" if len(self._kind) > 4 else ""
         return f"SphereProduct([{shown}{more}])"
 
+    def _take_factor_by_factor(self) -> None:
+        """The operations of this class suit only spheres of one kind."""
+        if type(self) is not SphereProduct:
+            raise TypeError(f"{type(self).__name__} needs spheres, all real or all complex")
+        product: Any = self
+        product.__class__ = MixedProduct
+        Product.__init__(product, self._listed(self._distinct))
+
     @lazy
     def _spheres(self) -> tuple[Sphere, ...]:
         return tuple(self._listed(self._distinct))
@@ -206,23 +224,14 @@ class SphereProduct(Manifold):
         return np.repeat(values, self._lengths if self._ones is None else len(self._ones))
 
 
+class MixedProduct(Product, SphereProduct):
+    """What a `SphereProduct` is if its factors are not spheres of one kind."""
+
+    __repr__ = SphereProduct.__repr__
+
+
 def _normals_of(sphere: Sphere) -> Array:
     return np.empty((0, sphere.n)) if sphere.orthogonal_to is None else sphere.orthogonal_to
 
 
-def _as_spheres(given: list[Any]) -> list[Sphere]:
-    spheres = [from_pymanopt_sphere(sphere) or sphere for sphere in given]
-    if not spheres:
-        raise ValueError("spheres is empty; give at least one Sphere")
-    for sphere in spheres:
-        if not isinstance(sphere, Sphere):
-            require_compact(sphere, "One of spheres")
-            raise TypeError(
-                f"spheres must all be Spheres, but one is {describe(sphere)}. "
-                "For other factors, use pymanopt's Product."
-            )
-        if sphere.dtype is not spheres[0].dtype:
-            raise ValueError(
-                f"spheres must be all real or all complex, but got {spheres[0]} and {sphere}"
-            )
-    return spheres
+FROM_PYMANOPT["Product"] = lambda M: SphereProduct(M.manifolds)

@@ -14,9 +14,8 @@ from spherepam.checks import (
     as_count,
     as_number,
     frozen,
-    in_order_of,
     is_ours,
-    labels_of,
+    matched,
 )
 from spherepam.linalg import EPS, HermitianOperator, MatrixLike, axis, gaussian, inner, lazy, norm
 from spherepam.manifolds._base import Manifold, Shaped, real_length
@@ -69,9 +68,7 @@ class Sphere(Manifold):
     ) -> None:
         self.n = as_count(n, "n")
         self.radius = as_number(radius, "radius", above=0)
-        self._labels = labels_of(metric, orthogonal_to)
-        metric = in_order_of(self._labels, metric, "metric")
-        orthogonal_to = in_order_of(self._labels, orthogonal_to, "orthogonal_to")
+        self._labels, (metric, orthogonal_to) = matched(metric=metric, orthogonal_to=orthogonal_to)
         self.orthogonal_to = None if orthogonal_to is None else self._orthonormal(orthogonal_to)
         self.typical_norm, self.fixed_normals = self.radius, self.orthogonal_to
         if metric is not None:
@@ -155,7 +152,7 @@ class Sphere(Manifold):
 
     def nearest(self, x: Array) -> Array:
         """The point closest to x. All are equally close to 0, which gets a fixed one."""
-        x = np.asarray(x, self.dtype)
+        x = np.asarray(x if type(x) is np.ndarray else self.pack(x), self.dtype)
         if self.orthogonal_to is not None:
             once = self._in_subspace(x)  # after heavy cancellation, once is not enough
             x = self._in_subspace(once) if norm(once) > CANCELLED * norm(x) else 0 * once
