@@ -127,6 +127,8 @@ def compare(
         raise ValueError(f"{'methods' if named else 'problems'} is empty; give at least one")
     repeats, n_starts = as_count(repeats, "repeats"), as_count(n_starts, "n_starts")
     workers, progress = as_workers(workers), as_flag(progress, "progress")
+    if minima is not None and hasattr(minima, "items"):  # a pandas Series too
+        minima = dict(minima.items())
     known = {k: as_number(v, "minima") for k, v in _by_problem(minima, named, "minima").items()}
     plan: _Plan = {}
     for name in named:

@@ -11,12 +11,12 @@ import numpy as np
 from spherepam.checks import Array, import_extra
 from spherepam.comparison._entry import is_number
 from spherepam.comparison._tables import as_text
+from spherepam.linalg import EPS
 
 _DASHES = ("-", "--", "-.", ":")
+_MARKERS = "os^Dvp<"
 _MAX_MARKERS = 60
 """More dots on one line would run together."""
-_ZERO = 1e-17
-"""Where a value of exactly 0 is drawn, on the logarithmic axis."""
 _LOG_RANGE = 50
 """Positive values that span this factor get a logarithmic axis."""
 
@@ -50,14 +50,14 @@ def plot_convergence(
         for method, x, y in curves:
             style = _style(methods.index(method), method if method not in lines else None)
             marker = "." if len(x) < _MAX_MARKERS else None
-            (line,) = panel.semilogy(x, np.maximum(y, _ZERO), marker=marker, **style)
+            (line,) = panel.plot(x, y, marker=marker, **style)
             lines.setdefault(method, line)
         panel.grid(alpha=0.3)
         if len(axes) > 1:
             panel.set_title(as_text(name), fontsize="medium", parse_math=False, usetex=False)
     for panel in axes[: max(len(panels), 1)]:
         panel.set(xlabel=names[0], ylabel=names[1])
-        _leave_zeros_out_of_view(panel)
+        _make_logarithmic(panel)
     return _finish(axes[0], {method: lines[method] for method in methods if method in lines})
 
 
@@ -76,11 +76,12 @@ def plot_sweep(samples: dict[Hashable, list[Sample]], names: tuple[str, str], ax
         x, style = np.array(list(groups), float), _style(k, method)
         quartiles = [np.quantile([s.y for s in g], [0.25, 0.5, 0.75]) for g in groups.values()]
         low, median, high = np.transpose(quartiles)
-        (lines[method],) = ax.plot(x, median, marker="o", **style)
+        marker = _MARKERS[k % len(_MARKERS)]  # so that equal values stay visible
+        (lines[method],) = ax.plot(x, median, marker=marker, markerfacecolor="none", **style)
         ax.fill_between(x, low, high, color=style["color"], alpha=0.2, linewidth=4 * (len(x) == 1))
-        failed = [not all(sample.success for sample in group) for group in groups.values()]
-        if any(failed):
-            ax.scatter(x[failed], median[failed], 12, "white", linewidths=0, zorder=3)
+        solved = [all(sample.success for sample in group) for group in groups.values()]
+        ax.scatter(x[solved], median[solved], marker=marker, color=style["color"])
+        if not all(solved):
             ax.set_title("hollow: not every run converged", loc="right", fontsize="small")
     if not are_numbers:
         text = {"parse_math": False, "usetex": False, "rotation": 30, "ha": "right"}
@@ -131,12 +132,16 @@ def _panels(count: int) -> list[Any]:
     return [figure.add_subplot(down, across, k + 1) for k in range(count)]
 
 
-def _leave_zeros_out_of_view(ax: Any) -> None:
-    """The lowest run ends at 0, and room for that would squeeze the curves."""
+def _make_logarithmic(ax: Any) -> None:
+    """The lowest run ends at 0. It leaves the panel at the bottom, and squeezes no other curve."""
     y = np.concatenate([[], *(line.get_ydata() for line in ax.lines)])
-    real = y[np.isfinite(y) & (y > _ZERO)]
-    if real.size and (y == _ZERO).any():
-        ax.set_ylim(real.min() / 10, real.max() * 3)
+    positive = y[np.isfinite(y) & (y > 0)]
+    if (y <= 0).any():
+        least, most = (positive.min(), positive.max()) if positive.size else (EPS, EPS)
+        for line in ax.lines:
+            line.set_ydata(np.maximum(line.get_ydata(), least / 100))
+        ax.set_ylim(least / 10, most * 3)
+    ax.set_yscale("log")
 
 
 def _spans_decades(values: list[float]) -> bool:

@@ -6,7 +6,7 @@ import math
 import warnings
 from collections.abc import Hashable, Iterable
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -34,6 +34,8 @@ from spherepam.comparison._tables import as_text, latex_table, plain_table, wide
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+Labels: TypeAlias = Hashable | Iterable[Hashable]
 
 _ABSCISSAS = {"time": "time (s)", "iterations": "iteration", "work": "work"}
 _ORDINATES = {"optimality": "optimality", "fun": "f minus the lowest value"}
@@ -148,7 +150,7 @@ class Comparison:
     def __radd__(self, other: int) -> Comparison:
         return self if isinstance(other, int) and other == 0 else NotImplemented  # for `sum`
 
-    def select(self, problem: Any = None, method: Any = None) -> Comparison:
+    def select(self, problem: Labels = None, method: Labels = None) -> Comparison:
         """The comparison of some of the problems and methods.
 
         Parameters

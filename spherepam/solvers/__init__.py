@@ -12,7 +12,9 @@ from spherepam.solvers import (  # importing a method registers it
     _scf,
 )
 from spherepam.solvers._anderson import Anderson
+from spherepam.solvers._bim import block_improvement, stable_alpha
 from spherepam.solvers._line_search import first_root, line_search
+from spherepam.solvers._pam_classic import pam_sweep
 from spherepam.solvers._pcg import pcg_points
 from spherepam.solvers._pymanopt import solver_of_optimizer
 from spherepam.solvers._registry import Solver, available_methods, register_solver, solver_named
@@ -25,7 +27,10 @@ __all__ = [
     "Status",
     "Step",
     "available_methods",
+    "block_improvement",
     "conjugate_gradients",
     "line_search",
+    "pam_sweep",
     "register_solver",
+    "stable_alpha",
 ]

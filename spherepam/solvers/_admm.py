@@ -41,10 +41,11 @@ def admm(problem: Problem, x: Array, *, rho: float | None = None) -> Steps:
         )
     given = None if rho is None else as_number(rho, "rho", above=0)
     best = y = problem.at(x)
-    yield Step(y, inner=0)
+    rho = given or _fitting_rho(y)
+    yield Step(y, inner=0, rho=rho)
     direction, boost = _direction_finder(problem), 1.0
     mu = np.zeros_like(x) if given else y.jac
-    rho, idle, k = given or _fitting_rho(y), 0, 0
+    idle = k = 0
     while boost < 1e12:
         point = y.at(manifold.nearest(y.x - mu / rho))
         new, steps = _minimize_lagrangian(y, point.x, mu, rho, 1e-2 * 0.5**k, direction)
@@ -58,7 +59,7 @@ def admm(problem: Problem, x: Array, *, rho: float | None = None) -> Steps:
                 if given and rho < 2 * point.mean_multiplier
                 else ""
             )
-            yield Step(point, inner=steps, note=note)
+            yield Step(point, inner=steps, rho=rho, note=note)
         if new is None or idle > (_STAGNATION_STEPS if given else _STAGNATION_STEPS // 5):
             if given:
                 cause = ROUND_OFF if best.optimality < 1e-11 else f"rho={given:g} is too small."

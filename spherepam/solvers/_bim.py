@@ -4,19 +4,48 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from spherepam.checks import Array, as_number
+from spherepam.checks import Array, as_number, describe
 from spherepam.linalg import finite, inner, norm, probes
+from spherepam.manifolds import Manifold
 from spherepam.problem import Point, Problem
 from spherepam.solvers._registry import register_solver
 from spherepam.solvers._status import ROUND_OFF
-from spherepam.solvers._step import Steps
+from spherepam.solvers._step import Step, Steps
 
 _MOST_RETRIES = 80
 """Each halves the step, so after these only round-off can be in the way."""
 
 
-def step(point: Point, alpha: float) -> Point:
-    """x ← −∇f_α / ‖∇f_α‖. On the unit sphere ∇f_α = ∇f − 8α·x."""
+def block_improvement(point: Point, alpha: float) -> Point:
+    """One step of the paper's Algorithm 2: x ← −∇f_α / ‖∇f_α‖.
+
+    Here f_α = f − α·‖(1, x)‖⁴, so that on the unit sphere ∇f_α = ∇f − 8α·x.
+
+    Parameters
+    ----------
+    point : Point
+        From `Problem.at`, on a manifold whose points all have one norm.
+    alpha : float
+        The shift. The larger it is, the shorter the step. If it is too small, f may rise.
+
+    Returns
+    -------
+    Point
+        The next point.
+
+    See Also
+    --------
+    pam_sweep, stable_alpha
+
+    Examples
+    --------
+    >>> import spherepam as sp
+    >>> from spherepam.solvers import block_improvement
+    >>> block_improvement(sp.Problem(linear=[5, -4]).at([1, 0]), alpha=1).x
+    array([0.6, 0.8])
+    """
+    require_point(point, "point", "block_improvement")
+    alpha = as_number(alpha, "alpha")
     descent = alpha * _shift_gradient(point) * point.x - point.jac
     return point.at(point.manifold.nearest(descent)) if descent.any() else point
 
@@ -25,15 +54,16 @@ def step(point: Point, alpha: float) -> Point:
 def bim(problem: Problem, x: Array, *, alpha: float | None = None) -> Steps:
     """With a given α this is SS-HOPM with shift 2α. Without one, α adapts and f never rises."""
     require_one_norm(problem, "bim")
-    alpha = None if alpha is None else as_number(alpha, "alpha", least=0)
+    given = None if alpha is None else as_number(alpha, "alpha", least=0)
     point = problem.at(x)
-    yield point
-    if alpha is None:
-        yield from (point for point, _ in improve(point, stable_alpha(point), adaptive=True))
+    alpha = stable_alpha(point) if given is None else given
+    yield Step(point, alpha=alpha)
+    if given is None:
+        yield from (Step(new, alpha=used) for new, used in improve(point, alpha, adaptive=True))
         return ROUND_OFF
     while True:
-        point = step(point, alpha)
-        yield point
+        point = block_improvement(point, alpha)
+        yield Step(point, alpha=alpha)
 
 
 def improve(point: Point, alpha: float, *, adaptive: bool) -> Iterator[tuple[Point, float]]:
@@ -42,7 +72,7 @@ def improve(point: Point, alpha: float, *, adaptive: bool) -> Iterator[tuple[Poi
     while retries < _MOST_RETRIES:
         # The step is a gradient step of length 1/(α·unit − 2λ), so α is measured from there.
         neutral = 2 * point.mean_multiplier / unit
-        new = step(point, alpha)
+        new = block_improvement(point, finite(alpha))
         # An Armijo test, without which x could oscillate about a minimum for ever.
         slope = finite(inner(point.gradient, new.x - point.x))
         if not (slope < 0 and point.rise_to(new) <= 0.05 * slope):
@@ -59,21 +89,63 @@ def improve(point: Point, alpha: float, *, adaptive: bool) -> Iterator[tuple[Poi
 
 
 def stable_alpha(point: Point) -> float:
-    """An α at which a minimum near this point attracts, from the Hessian's largest eigenvalue."""
+    """The shift that ``"pam-classic"`` would begin with: one at which a nearby minimum attracts.
+
+    It is an estimate, from five power steps on the Hessian. Raise it if f rises.
+
+    Parameters
+    ----------
+    point : Point
+        From `Problem.at`, on a manifold whose points all have one norm.
+
+    Returns
+    -------
+    float
+        An α for `pam_sweep` and `block_improvement`. It is positive.
+
+    Examples
+    --------
+    >>> import spherepam as sp
+    >>> from spherepam.solvers import block_improvement, stable_alpha
+    >>> point = sp.Problem(quadratic=[[1, 0], [0, 9]]).at([0.6, 0.8])
+    >>> block_improvement(point, stable_alpha(point)).fun < point.fun
+    True
+    """
+    require_point(point, "point", "stable_alpha")
+    floor = point.reference / point.scale.radius
     v, largest = probes(1, len(point.x))[0].astype(point.x.dtype), 0.0
     for _ in range(5):
         v = point.hessp(v / (norm(v) or 1.0))
         largest = norm(v)
-    floor = point.reference / point.scale.radius
     return max(largest + 2 * point.mean_multiplier, floor) * 0.6 / _shift_gradient(point) or 1.0
 
 
 def require_one_norm(problem: Problem, method: str) -> None:
     """The closed-form updates are minimizers only if all points have the same norm."""
-    if not problem.manifold.has_constant_norm:
+    _require_one_norm(problem.manifold, f"Method {method!r}")
+
+
+def require_point(point: object, name: str, function: str) -> None:
+    """Check an argument of a function that makes such an update."""
+    if not isinstance(point, Point):
+        raise TypeError(
+            f"{name} must be a Point, as problem.at(x) gives, but got {describe(point)}"
+        )
+    _require_one_norm(point.manifold, function)
+
+
+def note_if_raised(given: float | None, alpha: float) -> str:
+    """What a result must say if the method did not keep to the user's α."""
+    if given is None or alpha <= given:
+        return ""
+    return f"The given alpha was raised from {given:g} to {alpha:.4g}."
+
+
+def _require_one_norm(manifold: Manifold, user: str) -> None:
+    if not manifold.has_constant_norm:
         raise ValueError(
-            f"Method {method!r} needs a manifold whose points all have one norm, which "
-            f"{problem.manifold!r} is not. Use 'pam', 'auto' or 'trust-regions'."
+            f"{user} needs a manifold whose points all have one norm, which "
+            f"{manifold!r} is not. Use 'pam', 'auto' or 'trust-regions'."
         )
 
 

@@ -10,10 +10,10 @@ import numpy as np
 from spherepam.checks import Array, as_number
 from spherepam.linalg import finite, inner, norm
 from spherepam.problem import Point, Problem, block_gradient
-from spherepam.solvers._bim import require_one_norm, stable_alpha
+from spherepam.solvers._bim import note_if_raised, require_one_norm, stable_alpha
 from spherepam.solvers._registry import register_solver
 from spherepam.solvers._status import ROUND_OFF
-from spherepam.solvers._step import Steps
+from spherepam.solvers._step import Step, Steps
 
 _STAGNATION_STEPS = 12
 """Updates without a better block, three for each, after which the blocks are drifting apart."""
@@ -35,8 +35,7 @@ def mbi(problem: Problem, x: Array, *, alpha: float | None = None) -> Steps:
     if alpha is None and (spheres := _linear_blocks(point)):
         yield point
         return (yield from _over_spheres(point, spheres))
-    yield (point := point.as_quartic("Method 'mbi'"))
-    return (yield from _over_copies(point, alpha or stable_alpha(point)))
+    return (yield from _over_copies(point.as_quartic("Method 'mbi'"), alpha))
 
 
 def _over_spheres(point: Point, spheres: list[Array]) -> Steps:
@@ -50,8 +49,10 @@ def _over_spheres(point: Point, spheres: list[Array]) -> Steps:
         yield point
 
 
-def _over_copies(best: Point, alpha: float) -> Steps:
+def _over_copies(best: Point, given: float | None) -> Steps:
     """Minimize the multilinear form of f − α·‖(1, x)‖⁴. For a large α its blocks come to agree."""
+    alpha = given or stable_alpha(best)
+    yield Step(best, alpha=alpha)
     doublings = 0
     while doublings < _MOST_DOUBLINGS:
         blocks, slopes, idle = [best] * 4, [_slope(best, best, best, alpha)] * 4, 0
@@ -62,7 +63,7 @@ def _over_copies(best: Point, alpha: float) -> Steps:
             for i in {0, 1, 2, 3} - {k}:
                 y, z, w = blocks[:i] + blocks[i + 1 :]
                 slopes[i] = _slope(y, z, w, alpha)
-            yield new
+            yield Step(new, alpha=alpha, note=note_if_raised(given, alpha))
             idle += 1
             if new.improves_on(best):
                 best, idle, doublings = new, 0, 0

@@ -28,41 +28,23 @@ _ARMIJO = 1e-4
 """σ: every sweep must lower f by this fraction of τ·gᵀPg. It is the textbook value."""
 _MOST_HALVINGS = 40
 """After these the step is 10⁻¹² of its length, so only round-off can be in the way."""
-_MODEL_ERROR = 30.0
-"""The relative error of the model's gradient is taken to be this factor times the step's length in
-radii. It is f's third derivative over its second: about 3 in a stiff direction, and ten times that
-in the soft ones that most steps follow. The work changes by under 5% for values from 30 to 300."""
 _SEARCH_BEYOND = 1e-3
 """In radii. A shorter step is within 3% of the line's minimum, and so within 0.1% of its
 decrease."""
 
 
-def sweep(
-    u: Any, P: Operator, momentum: Array | None, storage: Array, may_end_early: bool
-) -> Model:
-    """Update the blocks xᵢ = u + sᵢ in turn, and return the model on the span of their steps.
+def sweep(u: Point | Stack, P: Operator, momentum: Array | None, storage: Array) -> Model:
+    """Update the four blocks xᵢ = u + sᵢ in turn, and return the model on the span of their steps.
 
-    All four start at u. Block i moves to the mean mᵢ of the other three, and takes a proximal step
-    from there. Its gradient is the tensor, contracted with those three.
+    All start at u. Block i moves to the mean of the other three, and takes a proximal step from
+    there. Its gradient is the tensor, contracted with those three.
     """
     span = Span(u, P, momentum, storage)
-    s1 = span.proximal_step(u.gradient)
-    if may_end_early and (model := _sufficient_model(span)):
-        return model
-
-    m2 = s1 / 3  # two of the others are still u, and T·ũ·ũ is the Hessian
-    s2 = m2 + span.proximal_step(span.model_gradient(m2))
-    if may_end_early and (model := _sufficient_model(span)):
-        return model
-
+    s1 = span.update_block(u.gradient)
+    s2 = span.update_block(span.second_gradient())
     contraction = u.contracted_with(span.block(s1), span.block(s2))
-    m3 = (s1 + s2) / 3
-    s3 = m3 + span.proximal_step(span.block_gradient(contraction(u.x), m3))
-    if may_end_early and (model := _sufficient_model(span)):
-        return model
-
-    m4 = (s1 + s2 + s3) / 3
-    span.proximal_step(span.block_gradient(contraction(span.block(s3)), m4))
+    s3 = span.update_block(span.block_gradient(contraction(u.x)))
+    span.update_last_block(span.block_gradient(contraction(span.block(s3))))
     return span.model()
 
 
@@ -70,7 +52,7 @@ def pam_on_stack(u: Stack) -> StackSteps:
     """`pam` from many starts at once, with two contractions a sweep."""
     storage, momentum = storage_for(u.x), None
     while True:
-        model = sweep(u, u.precondition, momentum, storage[:, : len(u)], may_end_early=False)
+        model = sweep(u, u.precondition, momentum, storage[: len(u)])
         trials = _trials(model)
         step, required = next(trials)
         new = u.moved(step)
@@ -105,26 +87,12 @@ def pam(problem: Problem, x: Array, **classic_options: Any) -> Steps:
     storage, momentum = storage_for(x), None
     while True:
         P = hessian_metric(u) or u.precondition
-        model = sweep(u, P, momentum, storage, may_end_early=True)
+        model = sweep(u, P, momentum, storage)
         if (accepted := _accepted(u, model)) is None:
             return ROUND_OFF
         u, required = accepted
         yield Step(u, required=required)
         momentum = u.transported(model.conjugate_direction())
-
-
-def _sufficient_model(span: Span) -> Model | None:
-    """The model so far, if η ≥ 1 or its gradient at its minimizer is below η·‖g‖.
-
-    As in an inexact Newton method, the forcing term η is the model's own error, or what would meet
-    the tolerance with a factor of two to spare. More blocks than that would be wasted.
-    """
-    u, model = span.u, span.model()
-    eta = max(_MODEL_ERROR * model.length, 10**-u.digits_left / 2)
-    if eta >= 1:
-        return model
-    gradient = span.model_gradient(model.coefficients)
-    return model if u.scale.dual_norm(gradient) <= eta * u.scale.dual_norm(u.gradient) else None
 
 
 def _accepted(u: Point, model: Model) -> tuple[Point, float] | None:

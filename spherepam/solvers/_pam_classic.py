@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
-import math
+from collections.abc import Iterable
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spherepam.checks import Array, as_array, as_choice, as_flag, as_number, as_vector
-from spherepam.linalg import inner, norm
+from spherepam.checks import Array, as_array, as_choice, as_flag, as_number, as_vector, describe
+from spherepam.linalg import finite, inner, norm
 from spherepam.problem import Point, Problem, as_point, block_gradient
-from spherepam.solvers._bim import improve, require_one_norm, stable_alpha
+from spherepam.solvers._bim import (
+    improve,
+    note_if_raised,
+    require_one_norm,
+    require_point,
+    stable_alpha,
+)
 from spherepam.solvers._registry import register_solver
 from spherepam.solvers._status import ROUND_OFF
 from spherepam.solvers._step import Finished, Step, Steps
@@ -22,20 +28,60 @@ from spherepam.solvers._step import Finished, Step, Steps
 _TIES = {"symmetric": (1 / 3,) * 3, "paired": (1.0, 0.0, 0.0)}
 
 
-def sweep(blocks: list[Point], alpha: float, gamma: Array, shift: str) -> float:
-    """One pass of Algorithm 1: minimize F_α + γᵢ/2·‖x − xᵢ‖² over each block x in turn.
+class _Swept(list[Point]):
+    """The blocks after a sweep. With the last one's slope, F_α costs no further contraction."""
 
-    Return F_α = T·x̃ỹz̃w̃ − α·(the shift) at the new blocks, where x̃ = (1, x).
+    last_slope: Array
+
+
+def pam_sweep(
+    blocks: Iterable[Point], alpha: float, gamma: ArrayLike = 0.5, *, shift: str = "symmetric"
+) -> list[Point]:
+    """One pass of the paper's Algorithm 1: minimize F_α + γᵢ/2·‖x − xᵢ‖² over each block x in turn.
+
+    F_α = T·x̃ỹz̃w̃ − α·S is the multilinear form of the quartic f less a shift, with x̃ = (1, x).
+
+    Parameters
+    ----------
+    blocks : four Points
+        From `Problem.at`, on a manifold whose points all have one norm. They are not changed.
+    alpha : float
+        The weight of the shift, which pulls the blocks together.
+    gamma : float, or four of them
+        The weight of each block's proximal term.
+    shift : {"symmetric", "paired"}
+        S is the mean of ⟨x̃,ỹ⟩⟨z̃,w̃⟩ over the three pairings, or that one alone, as printed.
+
+    Returns
+    -------
+    list of Point
+        The four new blocks. The paper's iterate is the one of least ``fun``.
+
+    See Also
+    --------
+    block_improvement, stable_alpha
+
+    Examples
+    --------
+    >>> import numpy as np, spherepam as sp
+    >>> from spherepam.solvers import pam_sweep
+    >>> problem = sp.Problem.quartic_quadratic(np.diag([0, 1, 2]), theta=4)
+    >>> blocks = [problem.at([0.6, 0.48, 0.64])] * 4
+    >>> for _ in range(50):
+    ...     blocks = pam_sweep(blocks, alpha=2)
+    >>> round(12 * min(block.fun for block in blocks), 6)
+    17.0
     """
-    a, b, c = _TIES[shift]
+    new = _Swept(_as_four_points(blocks))
+    alpha, gammas = as_number(alpha, "alpha", least=0), _as_gammas(gamma)
+    ties = _TIES[as_choice(shift, "shift", _TIES)]
     for i in range(4):
-        x, y, z, w = (blocks[i ^ k] for k in range(4))  # y is x's partner
-        zw, yw, yz = (1 + inner(p.x, q.x) for p, q in ((z, w), (y, w), (y, z)))
-        slope = block_gradient(y, z, w) / 4 - alpha * (a * zw * y.x + b * yw * z.x + c * yz * w.x)
-        g = slope - gamma[i] * x.x
+        x, y, z, w = (new[i ^ k] for k in range(4))  # y is x's partner
+        new.last_slope = _slope(y, z, w, alpha, ties)
+        g = new.last_slope - gammas[i] * x.x
         if g.any():
-            blocks[i] = x.at(x.manifold.nearest(-g))
-    return inner(slope, blocks[3].x) + _intercept(y, z, w) - alpha * (a * zw + b * yw + c * yz)
+            new[i] = x.at(x.manifold.nearest(-g))
+    return new
 
 
 @register_solver(
@@ -54,26 +100,26 @@ def pam_classic(
 ) -> Steps:
     """Sweep until f_α settles, as the paper does, and then improve the best block."""
     require_one_norm(problem, "pam-classic")
-    chosen = alpha is None
-    alpha = 0.0 if chosen else as_number(alpha, "alpha", least=0)
+    given = None if alpha is None else as_number(alpha, "alpha", least=0)
+    chosen = given is None
     gamma, shift = _as_gammas(gamma), as_choice(shift, "shift", _TIES)
     ftol, polish = as_number(ftol, "ftol", least=0), as_flag(polish, "polish")
     start = problem.at(x).as_quartic("Method 'pam-classic'")
     four = [start] * 4 if blocks is None else [*map(start.at, _as_blocks(problem, blocks))]
 
     u = best = _lowest(four)
-    alpha = stable_alpha(u) if chosen else alpha
+    alpha = stable_alpha(u) if given is None else given
     # ‖x̃‖⁴, so that f_α = f − α·squared
     squared = float(np.square(1 + problem.manifold.typical_norm**2))
-    yield _report(u, four, _multilinear(four, alpha, shift))
+    yield _report(u, four, alpha, shift)
     while True:
-        F = sweep(four, alpha, gamma, shift)
+        four = pam_sweep(four, finite(alpha), gamma, shift=shift)
         previous, u = u, _lowest(four)
         if chosen and u.fun > best.fun + best.noise and _spread(four) > norm(u.x - previous.x):
             alpha, u, four = 2 * alpha, best, [best] * 4
             continue
         best = u if u.fun <= best.fun + best.noise else best
-        yield _report(u, four, F)
+        yield _report(u, four, alpha, shift)
         size = max(abs(u.fun - alpha * squared), abs(previous.fun - alpha * squared), 1)
         if not abs(u.fun - previous.fun) > ftol * size:
             break
@@ -83,8 +129,11 @@ def pam_classic(
         note = f"The blocks disagree (spread {spread:.2g}): raise alpha, or start them together."
     if not polish:
         return Finished(f"The change in f met ftol, and polish is off. {note}".strip())
-    for point, raised in improve(best, alpha, adaptive=chosen):
-        yield Step(point, multilinear=point.fun - raised * squared, spread=0.0, note=note)
+    for point, used in improve(best, alpha, adaptive=chosen):
+        notes = f"{note} {note_if_raised(given, used)}".strip()
+        yield Step(
+            point, multilinear=point.fun - used * squared, spread=0.0, alpha=used, note=notes
+        )
     return ROUND_OFF
 
 
@@ -96,9 +145,22 @@ def _spread(blocks: list[Point]) -> float:
     return max(norm(p.x - q.x) for p, q in combinations(blocks, 2))
 
 
-def _report(u: Point, blocks: list[Point], F: float) -> Step:
+def _report(u: Point, blocks: list[Point], alpha: float, shift: str) -> Step:
+    F, spread = _multilinear(blocks, alpha, shift), _spread(blocks)
     together = np.array([block.x for block in blocks])
-    return Step(u, multilinear=F, spread=_spread(blocks), blocks=together, method="pam-classic")
+    return Step(u, multilinear=F, spread=spread, alpha=alpha, blocks=together, method="pam-classic")
+
+
+def _slope(y: Point, z: Point, w: Point, alpha: float, ties: tuple[float, ...]) -> Array:
+    """The gradient of F_α in the fourth block, whose partner is y."""
+    a, b, c = _shift_weights(y, z, w, ties)
+    return block_gradient(y, z, w) / 4 - alpha * (a * y.x + b * z.x + c * w.x)
+
+
+def _shift_weights(y: Point, z: Point, w: Point, ties: tuple[float, ...]) -> list[float]:
+    """The shift is ⟨x̃, a·ỹ + b·z̃ + c·w̃⟩ for these a, b and c."""
+    pairs = ((z, w), (y, w), (y, z))
+    return [tie * (1 + inner(p.x, q.x)) for tie, (p, q) in zip(ties, pairs, strict=True)]
 
 
 def _intercept(y: Point, z: Point, w: Point) -> float:
@@ -114,18 +176,32 @@ def _intercept(y: Point, z: Point, w: Point) -> float:
 
 
 def _multilinear(blocks: list[Point], alpha: float, shift: str) -> float:
-    x, y, z, w = blocks
-    pairings = ((x, y, z, w), (x, z, y, w), (x, w, y, z))
-    ties = [(1 + inner(p.x, q.x)) * (1 + inner(r.x, s.x)) for p, q, r, s in pairings]
-    form = inner(block_gradient(y, z, w), x.x) / 4 + _intercept(y, z, w)
-    return form - alpha * math.fsum(np.multiply(_TIES[shift], ties))
+    """F_α, which is affine in the last block."""
+    w, z, y, x = blocks
+    ties = _TIES[shift]
+    slope = blocks.last_slope if isinstance(blocks, _Swept) else _slope(y, z, w, alpha, ties)
+    return inner(slope, x.x) + _intercept(y, z, w) - alpha * sum(_shift_weights(y, z, w, ties))
 
 
-def _as_gammas(gamma: Any) -> Array:
-    values = as_vector(gamma, "gamma")
-    if len(values) not in (1, 4) or values.min() < 0:
+def _as_four_points(blocks: Any) -> list[Point]:
+    if not isinstance(blocks, Iterable):
+        raise TypeError(f"blocks must be four Points, such as [point] * 4: {describe(blocks)}")
+    four = list(blocks)
+    if len(four) != 4:
+        raise ValueError(f"blocks must be four Points, but there are {len(four)}")
+    for block in four:
+        require_point(block, "each of the blocks", "pam_sweep")
+    four = [block.as_quartic("pam_sweep") for block in four]
+    if any(block.polynomial is not four[0].polynomial for block in four):
+        raise ValueError("The blocks must be points of one problem")
+    return four
+
+
+def _as_gammas(gamma: Any) -> list[float]:
+    values = as_vector(gamma, "gamma").tolist()
+    if len(values) not in (1, 4) or min(values) < 0:
         raise ValueError(f"gamma must be one nonnegative number or four, but got {values}")
-    return np.broadcast_to(values, 4)
+    return list(values * (4 // len(values)))
 
 
 def _as_blocks(problem: Problem, blocks: Any) -> list[Array]:

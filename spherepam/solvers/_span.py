@@ -7,6 +7,9 @@ its coefficients c. Each direction d is multiplied by H once, which gives the mo
 
     f(u + Dᵀc) ≈ f(u) + (Dg)ᵀc + ½·cᵀ(DHDᵀ)c.
 
+Only D is stored. Of the products, later blocks need just that with the mean m of the steps so far,
+which is kept up to date.
+
 A `Stack` may take the place of the point u. Every array then has a first axis of points.
 """
 
@@ -33,38 +36,61 @@ _IDENTITY = np.eye(_MOST_DIRECTIONS)
 
 
 def storage_for(x: Array) -> Array:
-    """Room for the vectors of a `Span`. A run reuses it, as fresh memory is slow to touch."""
-    return np.empty((3, *x.shape[:-1], _MOST_DIRECTIONS, x.shape[-1]), x.dtype)
+    """Room for the directions of a `Span`. A run reuses it, as fresh memory is slow to touch."""
+    return np.empty((*x.shape[:-1], _MOST_DIRECTIONS, x.shape[-1]), x.dtype)
 
 
 class Span:
-    """The directions of one sweep. Each call of `proximal_step` appends one."""
+    """The directions of one sweep. Each block's update appends one.
+
+    L is H without the cubic and the quartic term.
+    """
 
     def __init__(self, u: Any, P: Operator, momentum: Array | None, storage: Array) -> None:
-        self.u, self._P, self._has_momentum = u, P, momentum is not None
-        self._D, self._HD, self._LD = storage  # L is H without the cubic and the quartic term
-        self._count, points = 0, u.x.shape[:-1]
-        self._Dg, self._lengths = np.zeros((2, *points, _MOST_DIRECTIONS))
+        self.u = u
+        self._P = P
+        self._D = storage
+        self._has_momentum = momentum is not None
+        self._count = 0
+        points = u.x.shape[:-1]
+        self._Dg, self._lengths, self._mean = np.zeros((3, *points, _MOST_DIRECTIONS))
         self._DHD = np.zeros((*points, _MOST_DIRECTIONS, _MOST_DIRECTIONS))
+        self._Lv: Array | None = None
+        self._Hv: Array | None = None
         if momentum is not None:
-            self._append(momentum)
+            self._Lv, self._Hv = self._append(momentum)
 
-    def proximal_step(self, block_gradient: Array) -> Array:
-        """The coefficients of −τ·(d − b·v), for the new direction d = P·block_gradient.
+    def update_block(self, block_gradient: Array) -> Array:
+        """The next block's step s = m − τ·(d − b·v), for the new direction d = P·block_gradient.
 
         b = vᵀHd / vᵀHv makes the step conjugate to the momentum, so that it does not undo the sweep
         before. τ is the inverse of f's curvature along the step, in the metric P⁻¹. Its
         slope and length are d's: the sweep before left the gradient nearly orthogonal to v.
         """
         d, DHD, k = self._P(block_gradient), self._DHD, self._count
-        self._append(d)
+        Ld, Hd = self._append(d)
         c, curvature = np.zeros(DHD.shape[:-1]), DHD[..., k, k]
         c[..., k] = -1
         if self._has_momentum:
             vHv, vHd = DHD[..., 0, 0], DHD[..., 0, k]
             c[..., 0] = b = (vHv > 0) * vHd / (abs(vHv) + _TINY)
             curvature = curvature - b * vHd
-        return c * _step_size(_dot(block_gradient, d), curvature, self._lengths[..., k])[..., None]
+        c *= _step_size(_dot(block_gradient, d), curvature, self._lengths[..., k])[..., None]
+        s = self._mean + c
+        self._mean += s / 3  # so m ← (4m + c)/3
+
+        if k == int(self._has_momentum):  # the first block
+            self._Hm = _product_with(self._mean, k, Hd, self._Hv)
+            self._Lm = _product_with(self._mean, k, Ld, self._Lv)
+            self._Hv = None
+        else:
+            self._Lm *= 4 / 3
+            self._Lm += _product_with(c / 3, k, Ld, self._Lv)
+        return s
+
+    def update_last_block(self, block_gradient: Array) -> None:
+        """No block follows it, and the model chooses among all steps: its direction is enough."""
+        self._append(self._P(block_gradient))
 
     def block(self, c: Array) -> Array:
         """The block u + Dᵀc."""
@@ -72,20 +98,21 @@ class Span:
         block += self.u.x
         return block
 
-    def model_gradient(self, c: Array) -> Array:
-        """g + H·Dᵀc."""
-        gradient = _combination(c, self._HD, self._count)
+    def second_gradient(self) -> Array:
+        """g + H·m: two of the other blocks are still u, and T·ũ·ũ is the Hessian."""
+        gradient = self._Hm
+        del self._Hm
         gradient += self.u.gradient
         return self.u.tangent(gradient)
 
-    def block_gradient(self, contraction: Array, mean: Array) -> Array:
-        """The gradient in one block, given the other three. It overwrites `contraction`.
+    def block_gradient(self, contraction: Array) -> Array:
+        """The gradient in the next block, given the other three. It overwrites `contraction`.
 
         `contraction` is the cubic and the quartic term's part. The rest of f enters by its model at
-        the mean step m of the three, which is exact for the quadratic part.
+        m, which is exact for the quadratic part.
         """
         contraction += self.u.lower_gradient
-        contraction += _combination(mean, self._LD, self._count)
+        contraction += self._Lm
         return self.u.tangent(contraction)
 
     def model(self) -> Model:
@@ -96,21 +123,22 @@ class Span:
         inverse = _inverse_if_definite(DHD) if DHD.ndim == 2 else None
         if inverse is None:
             inverse = _modified_inverse(self.u, D, DHD, Dg)
-        coefficients = -_combination(Dg, inverse)
-        step = _combination(coefficients, D)
+        step = _combination(-_combination(Dg, inverse), D)
         if np.count_nonzero((length := _length(self.u, step)) > _TRUST_RADIUS):
             step *= np.minimum(1, _TRUST_RADIUS / (length + _TINY))[..., None]
         tau = _step_size(Dg[..., first], DHD[..., first, first], self._lengths[..., first])
-        return Model(D, Dg, inverse, coefficients, step, length, first, tau)
+        return Model(D, Dg, inverse, step, length, first, tau)
 
-    def _append(self, d: Array) -> None:
+    def _append(self, d: Array) -> tuple[Array, Array]:
+        """Add a direction to the model, and return L·d and H·d."""
         u, k = self.u, self._count
-        Ld, higher = u.hessp_parts(d)
-        self._D[..., k, :], self._LD[..., k, :] = d, Ld
-        Hd = np.add(Ld, higher, out=self._HD[..., k, :])
+        self._D[..., k, :] = d
+        Ld, Hd = u.hessp_parts(d)
+        Hd += Ld
         self._DHD[..., k, : k + 1] = self._DHD[..., : k + 1, k] = _products(self._D, Hd, k + 1)
         self._Dg[..., k], self._lengths[..., k] = _dot(d, u.gradient), _length(u, d)
         self._count = k + 1
+        return Ld, Hd
 
 
 class Model(NamedTuple):
@@ -121,10 +149,8 @@ class Model(NamedTuple):
     Dg: Array
     inverse: Array
     """Of DHDᵀ."""
-    coefficients: Array
-    """Those of the model's minimizer."""
     step: Array
-    """The step to that minimizer, cut to the trust radius."""
+    """The step to the model's minimizer, cut to the trust radius."""
     length: Any
     """Its length before the cut, in radii."""
     first: int
@@ -144,6 +170,14 @@ class Model(NamedTuple):
         """The last direction, made conjugate to the others: the next one that CG would keep."""
         c = self.inverse[..., -1, :]
         return _combination(c / (c[..., -1:] + _TINY), self.D)
+
+
+def _product_with(c: Array, k: int, Ad: Array, Av: Array | None) -> Array:
+    """A·(c₀·v + cₖ·d), in the place of A·d."""
+    Ad *= c[..., k, None]
+    if Av is not None:
+        Ad += c[..., :1] * Av
+    return Ad
 
 
 def _step_size(slope: Any, curvature: Any, length: Any) -> Any:

@@ -288,3 +288,9 @@ def test_the_wide_table_has_a_line_for_each_problem_and_marks_failures():
     assert "$^a$ Not every run converged" in lines[-2]
     with pytest.raises(ValueError, match="Did you mean 'time'"):
         race.to_latex(["tim"])
+
+
+def test_values_are_drawn_in_any_units():
+    race = sp.compare(P(1e-30), ["pcg"], x0=[1, 2, 3])
+    ax, fun = race.plot(value="fun"), race.results[0].history.fun
+    assert ax.lines[0].get_ydata()[0] == fun[0] - fun[-1] < ax.get_ylim()[1] < 1e-29

@@ -87,31 +87,41 @@ def test_every_sweep_lowers_f_as_the_proof_requires(seed):
         trap(2, 96, 500, 10, "fourier", rotation=0.7),
     ],
 )
-def test_a_sweep_wastes_no_preconditioner(problem):
+def test_every_sweep_has_four_blocks_and_gains_as_much_as_two_cg_steps(problem):
     pam, pcg = (
-        sp.minimize_sphere(problem, problem.initial_point(), method=m) for m in ("pam", "pcg")
+        sp.compare(problem, [m], tol=1e-8, options={"escape": False}).results[0]
+        for m in ("pam", "pcg")
     )
-    assert pam.success and pam.nprec <= 1.5 * pcg.nprec
+    sweeps = np.isfinite(pam.history.required).sum()
+    assert pam.success and 4 * sweeps <= pam.nprec
+    is_exact = (
+        len(problem.grid.shape) == 1
+    )  # there P is the inverse Hessian, and one block would do
+    assert sweeps <= (pcg.nit if is_exact else pcg.nit / 2 + 1)
 
 
-def test_each_block_gets_the_tensor_contracted_with_the_other_three():
+@pytest.mark.parametrize("has_momentum", [False, True])
+def test_each_block_gets_the_tensor_contracted_with_the_other_three(has_momentum):
     problem = sp.Problem(**random_coefficients(7))
-    u = problem.at(problem.random_point(0))
-    gradients = []
+    u = problem.at(sp.minimize_sphere(problem).x + 0.1 * problem.random_point(0))
+    u = u.at(u.x / np.linalg.norm(u.x))
+    v, H, gradients = u.tangent(problem.random_point(1)), u.riemannian_hessp, []
+    assert v @ H(v) > 0
 
     def P(g):
         gradients.append(g)
         return u.precondition(g)
 
-    sweep(u, P, None, storage_for(u.x), may_end_early=False)
+    sweep(u, P, v if has_momentum else None, storage_for(u.x))
     blocks = [u.x] * 4
     for i, g in enumerate(gradients):
         y, z, w = blocks[:i] + blocks[i + 1 :]
-        contracted = 4 * problem.tensor.contract(*(np.r_[1, v] for v in (y, z, w)))[1:]
+        contracted = 4 * problem.tensor.contract(*(np.r_[1, b] for b in (y, z, w)))[1:]
         assert np.allclose(g, u.tangent(contracted - 2 * u.multiplier * (y + z + w) / 3))
         d = u.precondition(g)
-        tau = min(g @ d / abs(d @ u.riemannian_hessp(d)), 0.5 / np.linalg.norm(d))
-        blocks[i] = (y + z + w) / 3 - tau * d
+        p = d - has_momentum * (v @ H(d)) / (v @ H(v)) * v
+        tau = min(g @ d / abs(p @ H(p)), 0.5 / np.linalg.norm(d))
+        blocks[i] = (y + z + w) / 3 - tau * p
     assert np.linalg.matrix_rank(gradients) == 4
 
 
@@ -151,16 +161,15 @@ def test_exact_blocks_find_a_spike_at_once(shape, unit, method):
     assert result.fun == pytest.approx(-np.linalg.norm(T.ravel()), rel=1e-12)
 
 
-def test_with_the_hessian_as_its_metric_it_needs_no_more_contractions_than_trust_regions():
+def test_with_the_hessian_as_its_metric_it_needs_no_more_iterations_than_trust_regions():
     problem = sp.Problem.from_tensor(random_coefficients(24)["quartic"])
     pam, trust_regions = (
-        sum(
-            sp.minimize_sphere(problem, problem.random_point(k), method=m).ncontract
-            for k in range(8)
-        )
+        [sp.minimize_sphere(problem, problem.random_point(k), method=m) for k in range(8)]
         for m in ("pam", "trust-regions")
     )
-    assert pam <= 1.2 * trust_regions
+    assert sum(r.nit for r in pam) <= sum(r.nit for r in trust_regions)
+    # One at the point, one for the last two blocks, and one for a line search.
+    assert all(r.ncontract <= 3 * r.nit + 4 for r in pam)
 
 
 @pytest.mark.parametrize("n_starts", [1, 3])

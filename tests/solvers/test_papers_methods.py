@@ -6,6 +6,7 @@ from known import PAPER, kofidis_regalia, paper_problem, random_coefficients, sy
 from scipy.sparse.linalg import aslinearoperator
 
 import spherepam as sp
+from spherepam.solvers import block_improvement, pam_sweep, stable_alpha
 
 
 def classic(problem, **options):
@@ -122,3 +123,70 @@ def test_admm_refuses_a_metric_and_names_a_method_that_takes_it():
             sp.minimize_sphere(
                 sp.Problem(linear=[1] * manifold.n, manifold=manifold), method="admm"
             )
+
+
+def test_the_public_parts_are_the_papers_steps():
+    given = sp.Problem(**random_coefficients(4))
+    vectors = [given.random_point(seed) for seed in range(4)]
+    expected, _ = algorithm_1(given.tensor.to_dense(), vectors, 9, [0.5] * 4, "symmetric", 2)
+    blocks = [*map(given.at, vectors)]
+    swept = pam_sweep(pam_sweep(blocks, 9), 9)
+    assert np.allclose([block.x for block in swept], expected)
+    assert np.array_equal([block.x for block in blocks], vectors)
+    descent = 8 * 9 * vectors[0] - given.gradient(vectors[0])
+    assert np.allclose(block_improvement(blocks[0], 9).x, descent / np.linalg.norm(descent))
+    result = sp.minimize_sphere(given, vectors[0], method="pam-classic", options={"maxiter": 0})
+    assert result.alpha == pytest.approx(stable_alpha(blocks[0]))
+
+
+def test_a_sweep_takes_a_function_and_names_what_it_cannot_take():
+    problem = sp.Problem.from_function(lambda x: x[0] ** 4 + x[0] * x[1] ** 2, 2)
+    twin = sp.Problem.from_polynomial({(4, 0): 1, (1, 2): 1})
+    point, other = (p.at([0.6, 0.8]) for p in (problem, twin))
+    mixed = [point, *pam_sweep([point] * 4, 3)[1:]], [other, *pam_sweep([other] * 4, 3)[1:]]
+    assert np.allclose(*(pam_sweep(blocks, 3)[3].x for blocks in mixed))
+    sextic = sp.Problem.from_polynomial({(6, 0): 1}).at([1, 0])
+    for blocks, cause in [
+        ([point] * 3, "four Points"),
+        ([point.x] * 4, "must be a Point"),
+        ([point, other] * 2, "one problem"),
+        ([sextic] * 4, "degree 6"),
+    ]:
+        with pytest.raises((TypeError, ValueError), match=cause):
+            pam_sweep(blocks, 3)
+
+
+@pytest.mark.parametrize("method", ["pam-classic", "mbi"])
+def test_a_given_alpha_that_was_raised_is_reported(method):
+    problem = paper_problem(PAPER[4])
+    race = sp.compare(
+        problem, {"small": (method, {"alpha": 0.1}), "ample": (method, {"alpha": 99})}
+    )
+    small, ample = race.results
+    assert small.alpha > 1 and "raised from 0.1" in small.message
+    assert (race.rows[0]["alpha"], race.rows[0]["final_alpha"]) == (0.1, small.alpha)
+    assert "small: The given alpha was raised from 0.1" in str(race)
+    assert r"$\alpha$ was raised" in race.to_latex(wide=True)
+    assert ample.history.alpha[1] == 99 and ("raised" in ample.message) == (ample.alpha > 99)
+
+
+def test_a_result_has_the_parameter_that_its_method_has():
+    problem = paper_problem(PAPER[0])
+    methods = {"given": ("admm", {"rho": 80}), "admm": "admm", "bim": "bim", "pam": "pam"}
+    given, admm, bim, pam = (race := sp.compare(problem, methods)).results
+    assert given.rho == 80 and admm.rho > 2 * admm.multiplier and bim.alpha == bim.history.alpha[-1]
+    assert [row["rho"] for row in race.rows] == [80, admm.rho, None, None]
+    assert not {"alpha", "rho"} & pam.keys()
+
+
+def test_a_table_shows_the_drivers_help():
+    trap = paper_problem(PAPER[4])  # whose own random starts are positive
+    problem = sp.Problem(quartic=trap.quartic, quadratic=trap.quadratic)
+    helped, alone = (
+        sp.compare(problem, ["trust-regions"], n_starts=8, rng=0, options={"escape": escape})
+        for escape in (True, False)
+    )
+    assert helped.summary()[0]["reached_best"] == 8 > alone.summary()[0]["reached_best"]
+    assert all(row["nescape"] for row in helped.rows[1:])
+    for table in (str, sp.Comparison.to_latex):
+        assert "driver helped" in table(helped) and "driver" not in table(alone)
