@@ -12,6 +12,7 @@ Where that settles nothing, and the problem is not large, a dense eigensolver de
 """
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -83,30 +84,34 @@ class _Solution(NamedTuple):
 def low_curvature_directions(point: Point, steps: int = STEPS) -> Iterator[LowCurvature]:
     """Directions of negative or vanishing curvature, except those of a known symmetry."""
     x, scale, rng = point.x, point.scale, np.random.default_rng(0)
+    r = scale.radius
     if not point.manifold.dim:
         return
     shift, is_small = curvature_resolution(point), len(x) <= SMALL
     may_be_dense = real_length(point.manifold) <= LARGEST_DENSE
     digits = _DIGITS_IF_SMALL if is_small else _DIGITS_IF_DENSE if may_be_dense else _DIGITS
     steps = max(steps, 3 * len(x)) if may_be_dense else steps  # they cost less than that solver
-    is_coarse = is_small or shift * scale.radius > _COARSE_SHIFT * slope_allowed(point)
-    symmetries, is_settled = symmetry_directions(point, shift), True
+    symmetries, is_settled, is_flat = symmetry_directions(point, shift), True, False
+    solve = partial(solve_with_hessian, point, deflated=symmetries, steps=steps, digits=digits)
     for _ in range(_TRIALS if is_small else 1):
         b = _random_gradient(point, symmetries, rng)
         if scale.dual_norm(b) < 1e-8:  # the symmetries span the tangent space
             return
-        d, is_negative, has_converged = solve_with_hessian(
-            point, b, shift, symmetries, steps, digits
-        )
+        d, is_negative, has_converged = solve(b, shift)
         length = scale.length(d) or 1.0
         d = d / length
         curvature = -np.inf if is_negative else inner(d, b) / length - shift
         is_settled = is_settled and has_converged
         if curvature >= _flat_curvature(point, _SLOPE_MARGIN * abs(inner(d, point.gradient))):
             break
-        yield LowCurvature(d * scale.radius, curvature)
-        is_settled = is_settled and not is_coarse
-    if may_be_dense and not is_settled:
+        yield LowCurvature(d * r, curvature)
+        is_flat = True
+    if not may_be_dense:
+        return
+    if is_settled and is_flat and shift > (coarse := _COARSE_SHIFT * slope_allowed(point) / r):
+        fine = _SHIFT_OVER_RESIDUAL * point.scaled_residual / r
+        is_settled = fine <= coarse and solve(b, max(fine, coarse / _COARSE_SHIFT)).has_converged
+    if not is_settled or (is_flat and is_small):
         yield from _by_dense_eigensolver(point)
 
 
