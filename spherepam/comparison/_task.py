@@ -47,13 +47,15 @@ def run_task(task: Task) -> Entry:
 
     runner = Runner(solver, own_options(solver, options), Settings.checked(tol, options))
     runner = runner.with_settings(on_iteration=note_work)
-    record, findings = runner.new_record(), Findings()
+    record, findings = runner.new_record(), Findings(task.problem)
     try:
         began = time.perf_counter()
-        outcome = runner.run(task.problem, task.x.copy(), record)
+        outcome = runner.solve(task.problem, task.x.copy(), record)
+        if runner.clock.interrupt is not None:
+            raise runner.clock.interrupt
         elapsed = time.perf_counter() - began
         findings.add(outcome)
-        result = build_result(task.problem, findings, solver.name, elapsed)
+        result = build_result(findings, solver.name, elapsed)
     except Exception as error:
         return Entry(*labels, result_of_error(error, solver.name, len(work) > 1), **given)
     return Entry(*labels, result, outcome.varying, outcome.resolution, work=np.array(work), **given)

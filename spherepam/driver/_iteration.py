@@ -25,8 +25,16 @@ class _Stop(BaseException):
     """Leaves a solver's loop, also where that is another library's."""
 
 
+def iterate(
+    problem: Problem, solver: Solver, options: dict[str, Any], monitor: Monitor, start: Point
+) -> None:
+    """Iterate until the monitor has a status. After Ctrl-C no solver is called."""
+    if monitor.clock.interrupt is None:
+        _Loop(problem, solver, options, monitor).run_from(start)
+
+
 @dataclass
-class Iteration:
+class _Loop:
     """A solver at work on a problem. Options that stand for a start serve only its first call."""
 
     problem: Problem
@@ -35,10 +43,10 @@ class Iteration:
     monitor: Monitor
 
     def run_from(self, start: Point) -> None:
-        """Iterate until the monitor has a status. After a stall the test may say where to go on."""
+        """After a stall the test may say where to go on."""
         monitor = self.monitor
         while True:
-            if can_rotate(start) and monitor.run.precondition and monitor.settings.descends:
+            if can_rotate(start) and monitor.run.precondition and monitor.run.stopping.descends:
                 self._run_with_rotations(start)
             else:
                 self._end(self._call_solver(start, monitor))

@@ -7,8 +7,9 @@ from scipy.optimize import OptimizeResult
 
 from spherepam.checks import Seed
 from spherepam.driver._call import run_call
+from spherepam.driver._findings import Findings
 from spherepam.driver._method import Method, as_solver, own_options
-from spherepam.driver._run import Runner
+from spherepam.driver._runner import Runner
 from spherepam.driver._settings import Settings, as_options
 from spherepam.driver._workers import Workers
 from spherepam.problem import AnyPoint, Problem, require_problem
@@ -43,8 +44,9 @@ def minimize_sphere(
     options : dict, optional
         The method's own, and ``maxiter`` (10,000), ``maxtime`` (seconds, for the whole call),
         ``gtol`` (an absolute bound on the Riemannian gradient, required as well), ``disp``,
-        ``precondition`` (True), ``escape`` (True: go on from saddles) and ``search`` (True: with
-        no `x0`, search among starts).
+        ``precondition`` (True), ``escape`` (True: go on from saddles), ``search`` (True: with no
+        `x0`, search among starts; a number multiplies its budget) and ``distinct`` (``"values"``,
+        or ``"points"`` to list minima of equal value too).
     callback : callable, optional
         Called after each iteration as ``callback(xk)``, or as ``callback(intermediate_result)``
         by that parameter name. It may raise `StopIteration`.
@@ -85,4 +87,6 @@ def minimize_sphere(
     require_problem(problem)
     solver, given = as_solver(method), as_options(options)
     runner = Runner(solver, own_options(solver, given), Settings.checked(tol, given, callback))
-    return run_call(runner, problem, x0, n_starts, workers, rng, progress)
+    return run_call(
+        runner, Findings(problem, runner.settings.point_tol), x0, n_starts, workers, rng, progress
+    )

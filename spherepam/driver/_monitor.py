@@ -10,7 +10,7 @@ from scipy.optimize import OptimizeResult
 
 from spherepam.checks import Array, describe
 from spherepam.driver._clock import Clock
-from spherepam.driver._record import Outcome, Record, steps_of
+from spherepam.driver._record import Outcome, Record
 from spherepam.driver._settings import Settings
 from spherepam.linalg import norm
 from spherepam.problem import (
@@ -21,9 +21,13 @@ from spherepam.problem import (
     exceeds_noise,
     outside_any_run,
     resolution,
+    singularity,
 )
+from spherepam.search import steps_of
 from spherepam.solvers import ROUND_OFF, Finished, Status, Step
 
+_STRETCH = 25
+"""Steps. A test for a kink takes five gradients, so it adds at most a fifth to their cost."""
 _ON_MANIFOLD = 1e-13
 """A point within this relative distance of the manifold is off it only by round-off."""
 _UNCONFIRMED = (
@@ -48,6 +52,8 @@ class Monitor:
         self.reason = ""
         self.verified: Point | None = None
         """The latest point that was evaluated from its x alone, and not by a solver."""
+        self.gap: float | None = None
+        """A bound on f(x) − min f, once that has proved the end global."""
         self.verdict: Verdict | None = None
         """That of the stopping test on the latest iterate, or on the best after a stall."""
 
@@ -67,10 +73,7 @@ class Monitor:
 
     def limit_reached(self) -> Status | None:
         """The limit, if any, that forbids another iteration."""
-        done = len(self.record.rows) - 1
-        if self.settings.rough:
-            done = max(done, steps_of(self.run.work))
-        return self.settings.limit_reached(done, self.clock.elapsed())
+        return self.settings.limit_reached(len(self.record.rows) - 1, self.clock.elapsed())
 
     def stall(self, reason: Any) -> None:
         """End the run because the solver cannot go on. Round-off may be a good cause for that."""
@@ -87,11 +90,15 @@ class Monitor:
         elif verdict.is_unconfirmed:
             self.reason += f" {_UNCONFIRMED}"
 
-    def outcome(self) -> Outcome:
+    def end(self) -> Point:
         """The last point, or after a numerical failure the best."""
-        assert self.status is not None and self.verdict is not None
         failed = self.status in (Status.STALLED, Status.NOT_FINITE, Status.INTERRUPTED)
-        point = self.best if failed and not isinstance(self.reason, Finished) else self.point
+        return self.best if failed and not isinstance(self.reason, Finished) else self.point
+
+    def outcome(self) -> Outcome:
+        """That of the run so far."""
+        assert self.status is not None and self.verdict is not None
+        point = self.end()
         optimality = self.verdict.optimality
         if self.status != Status.CONVERGED:
             again, is_last = self._verify(point), point is self.point
@@ -110,6 +117,7 @@ class Monitor:
             status=self.status,
             record=self.record,
             reason=str(self.reason),
+            gap=self.gap,
             is_at_round_off=self.verdict.round_off is not None,
         )
 
@@ -140,7 +148,7 @@ class Monitor:
 
     def _verify(self, point: Point) -> Point:
         """The same point, computed afresh: a result rests on nothing that a solver says."""
-        if point is self.verified or self.settings.rough:
+        if point is self.verified:
             return point
         return self.evaluate(self._on_manifold(point.x))
 
@@ -155,7 +163,7 @@ class Monitor:
         if is_start:
             self.best = point
             return
-        rise = point.varying - self.best.varying if self.settings.descends else 0.0
+        rise = point.varying - self.best.varying if self.run.stopping.descends else 0.0
         if rise and exceeds_noise(point, rise):
             self.best = point if rise < 0 else self.best
         elif point.scaled_residual < self.best.scaled_residual:
@@ -172,7 +180,15 @@ class Monitor:
         if verdict.has_stalled:
             self.reason = f"{ROUND_OFF} {_UNCONFIRMED}" if verdict.is_unconfirmed else ROUND_OFF
             return Status.STALLED
+        if self._has_idled() and (reason := singularity(verdict.point)):
+            self.reason = reason
+            return Status.STALLED
         return self.limit_reached()
+
+    def _has_idled(self) -> bool:
+        """Whether a stretch of steps ends here that has not halved the optimality."""
+        rows = self.record.rows
+        return len(rows) % _STRETCH == 0 and rows[-1][1] > rows[-_STRETCH][1] / 2
 
     def _callback_stops(self, point: Point) -> bool:
         callback, x = self.settings.callback, point.x.copy()
@@ -188,3 +204,15 @@ class Monitor:
         except StopIteration:
             return True
         return False
+
+
+class DescentMonitor(Monitor):
+    """That of a run which only leads to a start, and so need not distrust its solver."""
+
+    def limit_reached(self) -> Status | None:
+        """`maxiter` bounds the work, so that it allows every method about the same."""
+        done = max(len(self.record.rows) - 1, steps_of(self.run.work))
+        return self.settings.limit_reached(done, self.clock.elapsed())
+
+    def _verify(self, point: Point) -> Point:
+        return point

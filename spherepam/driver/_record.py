@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import numbers
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -15,11 +14,6 @@ from spherepam.linalg import Work
 from spherepam.solvers import Status
 
 COLUMNS = ("fun", "optimality", "time")
-
-
-def steps_of(work: Work) -> int:
-    """The work in steps of "pcg": one preconditioner, or what such a step can take of the rest."""
-    return max(work.nprec, work.nmatvec // 2, work.ncontract // 3)
 
 
 @dataclass
@@ -81,8 +75,3 @@ class Outcome:
     is_at_round_off: bool = False
     """Whether it has converged because no step lowers f by more than its round-off."""
     is_spurious: bool = False
-
-    def rank(self, margin: float = 0.0) -> tuple[bool, float]:
-        """Lower is better: f less a margin. A spurious or infinite value comes last."""
-        value = self.varying - margin
-        return self.is_spurious, value if math.isfinite(value) else math.inf

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from spherepam.driver._multistart import Findings
+from spherepam.driver._findings import Findings
 from spherepam.driver._record import Outcome
 from spherepam.problem import Problem, branch_of, objective_of
 from spherepam.second_order import has_one_minimum
@@ -18,8 +18,9 @@ _PARAMETERS = ("alpha", "rho")
 """Columns of the history whose last value is a field of the result too."""
 
 
-def build_result(problem: Problem, findings: Findings, method: str, elapsed: float) -> Any:
+def build_result(findings: Findings, method: str, elapsed: float) -> Any:
     """The best run, with the minima and the work of all."""
+    problem = findings.problem
     best, ranked = findings.best(), findings.ranked()
     fields = dict(best.record.fields)
     is_success = best.status == Status.CONVERGED
@@ -74,7 +75,7 @@ def summary(result: Any) -> str:
 
 def _what_is_known(problem: Problem, best: Outcome, findings: Findings) -> str:
     """Whether a lower minimum could exist."""
-    if best.status != Status.CONVERGED or not findings.descends:
+    if best.status != Status.CONVERGED or not findings.are_minima:
         return ""
     if best.gap is not None:
         return "Theory shows that this is the global minimum: a lower bound meets it, up to tol."

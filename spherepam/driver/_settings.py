@@ -8,11 +8,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from spherepam.checks import as_count, as_flag, as_number, describe
-from spherepam.problem import StoppingState
+import numpy as np
+
+from spherepam.checks import as_choice, as_count, as_flag, as_number, describe
 from spherepam.solvers import Status
 
-COMMON_OPTIONS = ("maxiter", "maxtime", "gtol", "disp", "precondition", "escape", "search")
+COMMON_OPTIONS: tuple[str, ...] = ("maxiter", "maxtime", "gtol", "disp", "precondition", "escape")
+COMMON_OPTIONS += ("search", "distinct")
 
 
 @dataclass(frozen=True)
@@ -26,12 +28,9 @@ class Settings:
     disp: bool = False
     precondition: bool = True
     escape: bool = True
-    search: bool = True
-    descends: bool = True
-    """False if the run seeks a stationary point of any kind, so that f may rise."""
-    rough: bool = False
-    """Whether the run only leads to a start. Then a success is not computed afresh, and `maxiter`
-    bounds the work, as `steps_of` counts it, so that it allows every method about the same work."""
+    search: float = 1.0
+    """The multiple of its usual budget that the search may spend."""
+    distinct: str = "values"
     callback: Callable[..., Any] | None = None
     callback_takes_result: bool = False
     on_iteration: Callable[[int], Any] | None = None
@@ -47,6 +46,10 @@ class Settings:
                 values[name] = as_count(value, name, least=0)
             elif name in ("tol", "gtol", "maxtime"):
                 values[name] = as_number(value, name, least=0)
+            elif name == "search":
+                values[name] = _as_effort(value)
+            elif name == "distinct":
+                values[name] = as_choice(value, name, ["values", "points"])
             elif name in COMMON_OPTIONS:
                 values[name] = as_flag(value, name)
         if callback is not None:
@@ -55,21 +58,10 @@ class Settings:
             values.update(callback=callback, callback_takes_result=_takes_result(callback))
         return cls(**values)
 
-    def roughly(self, tol: float, steps: int) -> Settings:
-        """Those of a run that only leads to a start."""
-        return Settings(
-            tol=tol,
-            maxiter=steps,
-            maxtime=self.maxtime,
-            precondition=self.precondition,
-            escape=False,
-            rough=True,
-            on_iteration=self.on_iteration,
-        )
-
-    def stopping(self) -> StoppingState:
-        """The state of the stopping test, for a new run."""
-        return StoppingState(self.tol, self.gtol, self.descends)
+    @property
+    def point_tol(self) -> float | None:
+        """`tol`, if distinct points are to be listed."""
+        return self.tol if self.distinct == "points" else None
 
     def limit_reached(self, nit: int, elapsed: float) -> Status | None:
         """The limit, if any, that forbids another iteration."""
@@ -89,6 +81,12 @@ def as_options(options: Any) -> dict[str, Any]:
             f"options must be a dict such as {{'maxiter': 100}}, but got {describe(options)}"
         )
     return dict(options or {})
+
+
+def _as_effort(value: Any) -> float:
+    if isinstance(value, bool | np.bool_):
+        return float(value)
+    return as_number(value, "search (True, False, or a multiple of the usual budget)", least=0)
 
 
 def _is_infinite(value: Any) -> bool:

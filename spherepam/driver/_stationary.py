@@ -10,11 +10,14 @@ from scipy.optimize import OptimizeResult
 
 from spherepam.checks import Seed
 from spherepam.driver._call import run_call
+from spherepam.driver._findings import StationaryFindings
+from spherepam.driver._iteration import iterate
 from spherepam.driver._method import own_options
-from spherepam.driver._run import Runner
+from spherepam.driver._monitor import Monitor
+from spherepam.driver._runner import Runner, Start
 from spherepam.driver._settings import Settings, as_options
 from spherepam.driver._workers import Workers
-from spherepam.problem import AnyPoint, OutOfTime, Problem, require_problem, solving
+from spherepam.problem import AnyPoint, OutOfTime, Problem, StoppingState, require_problem, solving
 from spherepam.second_order import morse_index
 from spherepam.solvers import MESSAGES, Solver, Status, stationary_newton
 
@@ -25,6 +28,16 @@ _OWN_MESSAGES = {
     Status.STALLED: "Stalled before the residual met tol.",
 }
 """The usual ones advise another method, but here there is none. A stall adds its own remedy."""
+
+
+class _StationaryRunner(Runner):
+    """f may rise, and a saddle is an answer, so nothing looks for a lower point."""
+
+    def stopping(self) -> StoppingState:
+        return StoppingState(self.settings.tol, self.settings.gtol, descends=False)
+
+    def _solve(self, problem: Problem, monitor: Monitor, start: Start) -> None:
+        iterate(problem, self.solver, self.options, monitor, monitor.evaluate(start.x))
 
 
 def find_stationary(
@@ -50,7 +63,8 @@ def find_stationary(
     x0 : array_like, optional
         The guess. By default it is ``problem.initial_point()``.
     options : dict, optional
-        ``maxiter``, ``maxtime``, ``gtol``, ``disp`` and ``precondition``, as in `minimize_sphere`.
+        ``maxiter``, ``maxtime``, ``gtol``, ``disp``, ``precondition`` and ``distinct``, as in
+        `minimize_sphere`.
     tol, callback, n_starts, workers, rng, progress
         As in `minimize_sphere`.
 
@@ -79,10 +93,11 @@ def find_stationary(
     require_problem(problem)
     solver = Solver("newton-minres", stationary_newton, (), start_options=("is_guess",))
     given = as_options(options)
-    settings = replace(Settings.checked(tol, given, callback), descends=False, escape=False)
-    runner = Runner(solver, {**own_options(solver, given), "is_guess": True}, settings)
+    settings = replace(Settings.checked(tol, given, callback), search=0.0)
+    runner = _StationaryRunner(solver, {**own_options(solver, given), "is_guess": True}, settings)
     try:
-        result = run_call(runner, problem, x0, n_starts, workers, rng, progress)
+        findings = StationaryFindings(problem, settings.point_tol)
+        result = run_call(runner, findings, x0, n_starts, workers, rng, progress)
     except KeyboardInterrupt as interrupt:
         if hasattr(interrupt, "result"):
             _add_indices(interrupt.result, [])

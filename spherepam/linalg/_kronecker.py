@@ -80,6 +80,17 @@ class Kronecker(HermitianOperator, MayHaveLabels):
             X = R.apply_to_columns(X.T).T if column_weights is None else X * column_weights
         return X.flatten() if all(self._is_identity) else X.ravel()
 
+    def apply_to_columns(self, X: Array) -> Array:
+        """The product with each column, by one product with each side."""
+        (rows, columns), count = self.matrix_shape, X.shape[1]
+        X = np.array(X, np.result_type(X, self.dtype), order="C")
+        if not self._is_identity[0]:
+            X = self.sides[0].apply_to_columns(X.reshape(rows, -1))
+        if not self._is_identity[1]:
+            turned = X.reshape(rows, columns, count).swapaxes(0, 1).reshape(columns, -1)
+            X = self.sides[1].apply_to_columns(turned).reshape(columns, rows, count).swapaxes(0, 1)
+        return X.reshape(self.n, count)
+
     def diagonal(self) -> Array:
         """The diagonal entries."""
         return self._diagonal

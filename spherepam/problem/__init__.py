@@ -26,8 +26,10 @@ from spherepam.problem._point import (
 from spherepam.problem._problem import AnyPoint, PointRecord, Problem
 from spherepam.problem._pymanopt import pymanopt_geometry, pymanopt_problem
 from spherepam.problem._rough_solver import RoughSolver
+from spherepam.problem._rows import RoundFactors, has_round_factors, row_dots
 from spherepam.problem._run import OutOfTime, Run, outside_any_run
-from spherepam.problem._stack import Stack, can_stack
+from spherepam.problem._singular import singularity
+from spherepam.problem._stack import Stack, has_cheap_hessians, tangent_projectors
 from spherepam.problem._start import water_filling, water_level
 from spherepam.problem.stopping import (
     StoppingState,

@@ -359,6 +359,10 @@ class Point:
             return point
         return Point(self._run, self.manifold.nearest(point.x))
 
+    @property
+    def _stiffness(self) -> float:
+        return self.stiffness
+
     @lazy
     def _projection(self) -> Projection:
         return self.scale.geometry.projection(self.manifold, self.x)

@@ -26,6 +26,7 @@ from spherepam.problem import (
     Stack,
     oblique_part,
     slope_allowed,
+    tangent_projectors,
     unexplained_slope,
 )
 from spherepam.second_order._dense import LARGEST_DENSE, all_curvatures
@@ -56,6 +57,8 @@ _DIGITS, _DIGITS_IF_DENSE, _DIGITS_IF_SMALL = 3, 4, 7
 _COARSE_SHIFT = 100.0
 """A δ above this multiple of the slope that tol allows comes from round-off in stiff directions, or
 from a constant part of f. It may hide a saddle among the soft ones."""
+_LARGEST_STACKED = 100
+"""Beyond it, a Hessian for every row of a stack no longer stays in the cache."""
 _DENSE_DIRECTIONS = 3
 """Of those that a dense eigensolver finds. If the lowest lead nowhere, the rest are round-off."""
 _TRIALS = 8
@@ -187,15 +190,17 @@ def _by_dense_eigensolver(point: Point) -> Iterator[LowCurvature]:
 
 def are_strict_minima(points: Stack) -> Array:
     """Which points of a stack curve upwards so clearly that they need no further check."""
-    H, unit = points.hessians(), points.x / points.scale.radius
-    size = np.abs(H).max(axis=(1, 2))
-    H -= (_flat_curvature(points) + 1e3 * EPS * size)[:, None, None] * np.eye(unit.shape[1])
-    # This rank-two update projects H onto the tangent space, and makes it positive along x.
-    image = np.vecdot(H, unit[:, None, :])
-    image -= (np.vecdot(unit, image) + size)[:, None] / 2 * unit
-    half = unit[:, :, None] * image[:, None, :]
-    H -= half + half.mT
-    return _are_definite(H)
+    if real_length(points.manifold) > _LARGEST_STACKED or 0 in _dimensions(points):
+        return np.zeros(len(points), bool)
+    H, Q = points.hessians(), tangent_projectors(points)
+    size, identity = np.abs(H).max(axis=(1, 2))[:, None, None], np.eye(H.shape[1])
+    H -= (_flat_curvature(points)[:, None, None] + 1e3 * EPS * size) * identity
+    return _are_definite(Q @ H @ Q + size * (identity - Q))
+
+
+def _dimensions(points: Stack) -> list[int]:
+    """Those of the spheres. One of dimension 0 has a far neighbour, which a single run tries."""
+    return [sphere.dim for sphere, _ in points.manifold.sphere_factors() or ()]
 
 
 def _flat_curvature(point: Point | Stack, slope: float = np.inf) -> Any:

@@ -62,7 +62,7 @@ def first_lower(point: Point, candidates: Iterator[Point]) -> Point | None:
 
 def may_have_reflections(points: Stack) -> Array:
     """At which points of a stack the Hessian is nearly a quadratic's. See `_reflection`."""
-    if points.polynomial.linear is None:
+    if points.polynomial.linear is None or not is_one_sphere(points.manifold):
         return np.zeros(len(points), bool)
     higher = np.abs(points.matrices).max(axis=(1, 2)) * points.scale.radius
     return higher <= _NEARLY_QUADRATIC * points.reference

@@ -9,9 +9,11 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from spherepam.checks import Array
-from spherepam.problem import Point, Problem
-from spherepam.solvers._barzilai_borwein import barzilai_borwein_points
+from spherepam.problem import Point, Problem, Stack, has_cheap_hessians
+from spherepam.solvers._barzilai_borwein import barzilai_borwein_on_stack, barzilai_borwein_points
 from spherepam.solvers._lbfgs import lbfgs_points
 from spherepam.solvers._newton import newton_points
 from spherepam.solvers._newton_stack import newton_on_stack
@@ -19,7 +21,7 @@ from spherepam.solvers._pcg import pcg_points
 from spherepam.solvers._registry import register_solver
 from spherepam.solvers._slot_sweeps import after_exact_sweeps
 from spherepam.solvers._status import ROUND_OFF
-from spherepam.solvers._step import Step, Steps
+from spherepam.solvers._step import StackSteps, Step, Steps
 
 _BEFORE_NEWTON, _BEFORE_MEMORY = 3, 30
 """Gradient steps for a digit, beyond which Newton's method is quicker if its Hessian is cheap, and
@@ -44,7 +46,21 @@ class _Stage(NamedTuple):
     far: float
 
 
-@register_solver("auto", yields_start=True, stacked=newton_on_stack)
+def auto_on_stack(shown: Stack) -> StackSteps:
+    """Newton's method where the Hessians come at no cost. Otherwise the lowest gradient steps."""
+    if has_cheap_hessians(shown):
+        yield from newton_on_stack(shown)
+    steps = barzilai_borwein_on_stack(shown)
+    new = next(steps)
+    while True:
+        lowest = new[np.arange(len(new))]
+        if (has_risen := ~new.improves_on(shown, by=np.zeros(len(new)))).any():
+            lowest[has_risen] = shown[has_risen]
+        going = yield lowest
+        shown, new = lowest[going], steps.send(going)
+
+
+@register_solver("auto", yields_start=True, stacked=auto_on_stack)
 def auto(problem: Problem, x: Array) -> Steps:
     """Barzilai and Borwein's steps may raise f. Those are not shown, so they are no iterations."""
     point = problem.at(x)

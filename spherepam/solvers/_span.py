@@ -226,7 +226,7 @@ def _products(rows: Array, v: Array, count: int) -> Array:
     """The real inner product of v with each of the first `count` rows."""
     if v.ndim == 1:
         return rows[:count].view(float).dot(v.view(float))
-    return np.vecdot(rows[:, :count], v[:, None])
+    return np.vecdot(rows[:, :count].view(float), v.view(float)[:, None])
 
 
 def _combination(c: Array, rows: Array, count: int | None = None) -> Array:

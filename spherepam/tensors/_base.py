@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import islice, zip_longest
 from typing import Any, Self
 
@@ -43,6 +44,8 @@ from spherepam.tensors._power_method import power_iterates
 from spherepam.tensors._sum_expansion import SumExpansion, weighted_model, weighted_sum
 from spherepam.tensors._term import Expansion, ObjectiveTerm
 
+_MATRIX_PRODUCT_GAIN, _SHARED_PASS_GAIN = 10, 4
+"""By what factor many rows speed up a contraction: that of a dense array, and any other."""
 _CONTRACTIONS = ("apply", "linearized", "in_plane", "diagonal_model", "pair_matrices")
 """The members through which `FormExpansion` reads a tensor."""
 
@@ -185,7 +188,12 @@ class SymmetricTensor(ObjectiveTerm):
 
         By default they come from a few steps of the shifted power method.
         """
-        return self._starts(1.0, rng)
+        return power_starts(self, self._guesses(rng), rng)
+
+    def apply_to_rows(self, *arrays: Array) -> Array:
+        """`apply` for each row of ``order - 1`` arrays. Write it to let starts run together."""
+        rows = zip(*images_of(list, arrays), strict=True)
+        return np.array([self.apply(*vectors) for vectors in rows])
 
     def linearized(self, x: Array) -> Operator:
         """The map p ↦ T·xᵐ⁻²·p, for many Hessian products at one x."""
@@ -248,20 +256,10 @@ class SymmetricTensor(ObjectiveTerm):
         monomials = self.as_monomials()
         return None if monomials is None else Monomials(*monomials).symmetrized()
 
-    def _starts(self, sign: float, rng: np.random.Generator) -> Iterator[Array]:
-        """The candidate starts of sign·T, for a sign of ±1."""
-        images, cost = self._on_columns()
-        guesses, dtype = self._guesses(sign, rng), complex if self.prefers_complex else float
-        return power_iterates(lambda X: sign * images(X), cost, guesses, rng, [self.n], dtype)
-
-    def _guesses(self, sign: float, rng: np.random.Generator) -> Iterator[Array]:
+    def _guesses(self, rng: np.random.Generator) -> Iterator[Array]:
         """Directions from which the power method should start."""
         if (monomials := self.as_monomials()) is not None:
-            yield from monomial_guesses(Monomials(*monomials), self.n, sign, rng)
-
-    def _on_columns(self) -> tuple[Operator, float | None]:
-        """The map from each column x to T·xᵐ⁻¹, and its operations for one if it is vectorized."""
-        return lambda X: np.stack([image_at(self, x.copy()) for x in X.T], axis=1), None
+            yield from monomial_guesses(Monomials(*monomials), self.n, rng)
 
     def _with(self, **attributes: Any) -> Self:
         tensor = super()._with(**attributes)
@@ -314,15 +312,35 @@ def image_at(tensor: SymmetricTensor, x: Array) -> Array:
     return tensor.apply(*[x] * (tensor.order - 1))
 
 
-def signed_starts(
-    tensor: SymmetricTensor, sign: float, rng: np.random.Generator
+def power_starts(
+    tensor: SymmetricTensor,
+    guesses: Iterable[Array],
+    rng: np.random.Generator,
+    lengths: list[int] | None = None,
 ) -> Iterator[Array]:
-    """The candidate starts of sign·T. A subclass's own are used wherever they apply."""
-    if sign > 0:
-        return iter(tensor.candidate_starts(rng))
-    if tensor.order % 2:
-        return (-np.asarray(x) for x in tensor.candidate_starts(rng))
-    return tensor._starts(-1.0, rng)
+    """Low points of the form on the unit sphere, or on spheres of those lengths."""
+    dtype = complex if tensor.prefers_complex else float
+
+    def images(X: Array) -> Array:
+        if tensor.order == 1:
+            return np.tile(tensor.apply()[:, None], X.shape[1])
+        return tensor.apply_to_rows(*[np.ascontiguousarray(X.T)] * (tensor.order - 1)).T
+
+    return power_iterates(
+        images, row_operations(tensor), guesses, rng, lengths or [tensor.n], dtype
+    )
+
+
+def row_operations(tensor: SymmetricTensor) -> float | None:
+    """What one row adds to `apply_to_rows`, or None if that takes them one at a time."""
+    total = 0.0
+    for _, term in terms_of(tensor):
+        method = getattr(term.apply_to_rows, "__func__", None)
+        if term.operation_count is None or method is SymmetricTensor.apply_to_rows:
+            return None
+        gain = _MATRIX_PRODUCT_GAIN if term.has_cheap_hessian else _SHARED_PASS_GAIN
+        total += term.operation_count / gain + 3 * term.n**2 * term.has_cheap_matrices
+    return total
 
 
 def terms_of(tensor: SymmetricTensor) -> list[tuple[float, SymmetricTensor]]:
@@ -434,17 +452,18 @@ class Combination(SymmetricTensor):
             values.append(weight * monomials[1])
         return Monomials(np.concatenate(indices), np.concatenate(values))
 
-    def _starts(self, sign: float, rng: np.random.Generator) -> Iterator[Array]:
-        """Those of each term, in turn, and for several terms those of the sum itself."""
-        sources = [signed_starts(term, sign * weight, rng) for weight, term in self.terms if weight]
-        if len(sources) > 1 and not self.acts_on_density:
-            sources.insert(0, super()._starts(sign, rng))
+    def candidate_starts(self, rng: np.random.Generator) -> Iterator[Array]:
+        """Those of each term in turn, and the sum's own unless one term speaks for it."""
+        terms = [(weight, term) for weight, term in self.terms if weight]
+        # A term's own candidates are no use for its negative, unless its order is odd.
+        signed = [(np.sign(w), T) for w, T in terms if w > 0 or self.order % 2]
+        sources = [map(partial(np.multiply, sign), T.candidate_starts(rng)) for sign, T in signed]
+        if len(signed) < len(terms) or (len(terms) > 1 and not self.acts_on_density):
+            sources.insert(0, map(np.asarray, super().candidate_starts(rng)))
         return (x for starts in zip_longest(*sources) for x in starts if x is not None)
 
-    def _on_columns(self) -> tuple[Operator, float | None]:
-        maps, costs = zip(*(term._on_columns() for _, term in self.terms), strict=True)
-        cost = None if None in costs else sum(costs)
-        return lambda X: self._weighted(images(X) for images in maps), cost
+    def apply_to_rows(self, *arrays: Array) -> Array:
+        return self._weighted(term.apply_to_rows(*arrays) for _, term in self.terms)
 
     def _dense(self) -> Array:
         return self._weighted(term.to_dense() for _, term in self.terms)
@@ -482,9 +501,12 @@ class Columns(SymmetricTensor):
         maps = [self._tensor.linearized(column) for column in self._split(x)]
         return lambda p: np.ravel([f(v) for f, v in zip(maps, self._split(p), strict=True)], "F")
 
-    def _starts(self, sign: float, rng: np.random.Generator) -> Iterator[Array]:
+    def _times(self, factor: float) -> SymmetricTensor:
+        return Columns(factor * self._tensor, self.n // self._tensor.n)
+
+    def candidate_starts(self, rng: np.random.Generator) -> Iterator[Array]:
         """The form's candidates as columns: the best in all of them, and then one in each."""
-        side, starts = self._tensor.n, signed_starts(self._tensor, sign, rng)
+        side, starts = self._tensor.n, iter(self._tensor.candidate_starts(rng))
         p = self.n // side
         if columns := list(islice(starts, p)):
             yield perturbed(np.repeat(columns[0] / (norm(columns[0]) or 1.0), p), rng)

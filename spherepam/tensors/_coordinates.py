@@ -18,7 +18,7 @@ from spherepam.linalg import (
     lazy,
     like,
 )
-from spherepam.tensors._base import SymmetricTensor, signed_starts
+from spherepam.tensors._base import SymmetricTensor
 from spherepam.tensors._homogenized import MatrixTensor
 from spherepam.tensors._monomials import Monomials
 
@@ -68,8 +68,14 @@ class RealCoordinates(SymmetricTensor):
         indices = [np.add(rows, [a, a, b, b]) for a in (0, 1) for b in (0, 1)]
         return Monomials(np.concatenate(indices), np.tile(terms[1], 4))
 
-    def _starts(self, sign: float, rng: np.random.Generator) -> Iterator[Array]:
-        return map(_as_real, signed_starts(self.tensor, sign, rng))
+    def candidate_starts(self, rng: np.random.Generator) -> Iterator[Array]:
+        return map(_as_real, self.tensor.candidate_starts(rng))
+
+    def apply_to_rows(self, *arrays: Array) -> Array:
+        return _as_real(self.tensor.apply_to_rows(*images_of(_as_complex, arrays)))
+
+    def _times(self, factor: float) -> SymmetricTensor:
+        return RealCoordinates(factor * self.tensor)
 
 
 class OnComplexPoints(SymmetricTensor):
@@ -101,8 +107,16 @@ class OnComplexPoints(SymmetricTensor):
     def typical_sizes(self, radius: float) -> Entries:
         return _paired(self._tensor.typical_sizes(radius)).max(axis=-1)
 
-    def _starts(self, sign: float, rng: np.random.Generator) -> Iterator[Array]:
-        return map(_as_complex, signed_starts(self._tensor, sign, rng))
+    def candidate_starts(self, rng: np.random.Generator) -> Iterator[Array]:
+        return map(_as_complex, self._tensor.candidate_starts(rng))
+
+    def apply_to_rows(self, *arrays: Array) -> Array:
+        return like(
+            arrays[0], _as_complex(self._tensor.apply_to_rows(*images_of(_as_real, arrays)))
+        )
+
+    def _times(self, factor: float) -> SymmetricTensor:
+        return OnComplexPoints(factor * self._tensor)
 
 
 class MatrixOnComplexPoints(HermitianOperator):

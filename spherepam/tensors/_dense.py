@@ -23,7 +23,7 @@ from spherepam.checks import (
     require_memory,
     with_aligned_axes,
 )
-from spherepam.linalg import Operator, Work, inner, norm
+from spherepam.linalg import Operator, Work, images_of, inner, norm
 from spherepam.tensors._base import SymmetricTensor
 from spherepam.tensors._form_expansion import FormExpansion
 from spherepam.tensors._guesses import leading_eigenvectors
@@ -72,6 +72,11 @@ class DenseTensor(SymmetricTensor):
         """Contract with ``order - 1`` vectors."""
         return self._matrices(vectors[:-1]) @ vectors[-1] if vectors else self._packed
 
+    def apply_to_rows(self, *arrays: Array) -> Array:
+        """The same for each row, from one matrix product."""
+        columns = images_of(lambda rows: np.ascontiguousarray(rows.T), arrays[:-1])
+        return (arrays[-1][:, None] @ self._matrices(columns))[:, 0]
+
     def pair_matrices(self, y: Array, z: Array) -> Array:
         """The matrices T(y, z, …, z, ·, ·) for each row of y and z, from one matrix product."""
         first = np.ascontiguousarray(y.T)
@@ -114,7 +119,7 @@ class DenseTensor(SymmetricTensor):
     def _root_multiplicities(self, degree: int) -> Array:
         return np.sqrt(SymmetricProducts(self.n, degree).multiplicities)
 
-    def _guesses(self, sign: float, rng: np.random.Generator) -> Iterator[Array]:
+    def _guesses(self, rng: np.random.Generator) -> Iterator[Array]:
         """The leading singular vectors of the n×nᵐ⁻¹ unfolding, from its Gram matrix."""
         if self.order <= 2:
             return
@@ -127,13 +132,6 @@ class DenseTensor(SymmetricTensor):
             block *= columns
             gram += weight * (block @ block.T)
         yield from leading_eigenvectors(gram)
-
-    def _on_columns(self) -> tuple[Operator, float | None]:
-        if self.order <= 2:
-            return super()._on_columns()
-        # A matrix product takes a tenth of the time for each entry. Unpacking gains nothing.
-        cost = self._packed.size / 10 + 3 * (self.n**2 + len(self._packed))
-        return lambda X: (X.T[:, None] @ self._matrices([X] * (self.order - 2)))[:, 0].T, cost
 
     def _dense(self) -> Array:
         if self.order == 1:

@@ -9,7 +9,7 @@ from functools import reduce
 import numpy as np
 
 from spherepam.checks import Array
-from spherepam.linalg import Operator, Work, for_complex_too, lazy, like
+from spherepam.linalg import Operator, Work, for_complex_too, images_of, lazy, like
 from spherepam.tensors._assignments import (
     OPERATIONS_PER_CALL,
     Coefficients,
@@ -114,30 +114,22 @@ class DenseSlotTensor(SlotTensor):
         add(constant(self._array.reshape(-1), counts), self.layout.parts)
         return result * weight_of_assignment(counts)
 
-    def _contracted_by_column(self) -> tuple[Operator, float]:
-        parts, half = self.layout.parts, self.order // 2
+    def _contracted_rows(self, arrays: Sequence[Array]) -> Array:
+        if len(arrays[0]) == 1 or any(rows is not arrays[0] for rows in arrays):
+            rows = zip(*images_of(list, arrays), strict=True)
+            return np.array([self._contracted(vectors) for vectors in rows])
+        parts, half, Z = self.layout.parts, self.order // 2, arrays[0].T.copy()
         unfolded = self._array.reshape(math.prod(self._array.shape[:half]), -1)
-
-        def images(Z: Array) -> Array:
-            if Z.shape[1] == 1 or self.order == 1:
-                return np.stack([self._contracted([z] * (self.order - 1)) for z in Z.T], axis=1)
-            result = np.zeros(Z.shape, np.result_type(unfolded, Z))
-            halves = (
-                (unfolded, parts[:half], parts[half:]),
-                (unfolded.T, parts[half:], parts[:half]),
-            )
-            for matrix, free, closed in halves:
-                rest = matrix @ reduce(_kronecker, [Z[part] for part in closed])
-                for k, part in enumerate(free):
-                    rest = rest.reshape(part.stop - part.start, -1, Z.shape[1])
-                    later = [Z[other] for other in free[k + 1 :]] or [np.ones((1, Z.shape[1]))]
-                    result[part] += np.einsum("ijc,jc->ic", rest, reduce(_kronecker, later))
-                    rest = np.einsum("ijc,ic->jc", rest, Z[part])
-            return result / self.order
-
-        # A matrix product takes a tenth of the time for each entry that two passes would.
-        cost = self._array.size / 5 + 4 * sum(unfolded.shape)
-        return images, cost * (4 if self.prefers_complex else 1)
+        result = np.zeros(Z.shape, np.result_type(unfolded, Z))
+        halves = (unfolded, parts[:half], parts[half:]), (unfolded.T, parts[half:], parts[:half])
+        for matrix, free, closed in halves:
+            rest = matrix @ reduce(_kronecker, [Z[part] for part in closed])
+            for k, part in enumerate(free):
+                rest = rest.reshape(part.stop - part.start, -1, Z.shape[1])
+                later = [Z[other] for other in free[k + 1 :]] or [np.ones((1, Z.shape[1]))]
+                result[part] += np.einsum("ijc,jc->ic", rest, reduce(_kronecker, later))
+                rest = np.einsum("ijc,ic->jc", rest, Z[part])
+        return result.T / self.order
 
     def _mixed_values(self, z: Array, d: Array) -> Array:
         m = self.order

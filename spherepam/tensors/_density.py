@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import scipy.sparse
@@ -104,23 +104,25 @@ class DensityTensor(SymmetricTensor):
     def typical_sizes(self, radius: float) -> Entries:
         return (np.abs(self._W.diagonal()) + self._W.off_diagonal_sums()) * radius**3 / self.n
 
-    def _starts(self, sign: float, rng: np.random.Generator) -> Iterator[Array]:
+    def candidate_starts(self, rng: np.random.Generator) -> Iterable[Array]:
         """An operator offers none, as a product with it may cost as much as a solver's step."""
-        return iter(()) if self._W.explicit is None else super()._starts(sign, rng)
+        return () if self._W.explicit is None else super().candidate_starts(rng)
 
-    def _guesses(self, sign: float, rng: np.random.Generator) -> Iterator[Array]:
+    def _guesses(self, rng: np.random.Generator) -> Iterator[Array]:
         if scipy.sparse.issparse(self._W.explicit):
-            return super()._guesses(sign, rng)
+            return super()._guesses(rng)
         # Ranking all n² terms of a dense W would cost more than a solve, so try the lowest axes.
-        lowest = np.argsort(sign * np.broadcast_to(self._W.diagonal(), self.n))[:AXES]
+        lowest = np.argsort(np.broadcast_to(self._W.diagonal(), self.n))[:AXES]
         return (perturbed(axis(self.n, k), rng) for k in lowest)
 
-    def _on_columns(self) -> tuple[Operator, float | None]:
-        if (W := self._W.explicit) is None:
-            return super()._on_columns()
-        # A dense product with many columns takes a tenth of the time for each.
-        cost = self.operation_count if scipy.sparse.issparse(W) else W.size / 10
-        return lambda X: X * (W @ overlap(X, X)), cost
+    def apply_to_rows(self, *arrays: Array) -> Array:
+        """The same for each row."""
+        return density_product(lambda rows: self._W.apply_to_columns(rows.T).T, *arrays)
+
+    def _times(self, factor: float) -> SymmetricTensor:
+        if self._W.explicit is None:
+            return super()._times(factor)
+        return self._with(_W=as_quadratic(factor * self._W.explicit, "W", complex_ok=False))
 
 
 class DensityExpansion(FormExpansion):

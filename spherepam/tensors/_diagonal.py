@@ -63,21 +63,18 @@ class DiagonalTensor(SymmetricTensor):
     def _times(self, factor: float) -> SymmetricTensor:
         return self._with(diagonal_weights=factor * self.diagonal_weights)
 
-    def _starts(self, sign: float, rng: np.random.Generator) -> Iterator[Array]:
+    def candidate_starts(self, rng: np.random.Generator) -> Iterator[Array]:
         """The axes on which the form is lowest. With one weight for all, none stands out."""
-        weights = sign * self.diagonal_weights
+        weights = self.diagonal_weights
         if isinstance(weights, np.ndarray):
             values = -np.abs(weights) if self.order % 2 else weights
             (negative,) = np.nonzero(values < 0)
             for k in negative[np.argsort(values[negative])[:AXES]]:
                 yield perturbed(-np.sign(weights[k]) * axis(self.n, k), rng)
 
-    def _on_columns(self) -> tuple[Operator, float | None]:
-        def images(X: Array) -> Array:
-            powers = [overlap(X, X), X] if self.order == 4 else [X] * (self.order - 1)
-            return math.prod(powers, start=self.weights[:, None])
-
-        return images, self.operation_count
+    def apply_to_rows(self, *arrays: Array) -> Array:
+        """The same for each row."""
+        return DiagonalTensor.apply(self, *arrays)
 
     def _weighted(self, density: Array) -> Array:
         return self.diagonal_weights * density

@@ -61,10 +61,8 @@ def index_keys(indices: Array, n: int, rng: np.random.Generator) -> Array:
     return rng.integers(2**64, size=n, dtype=np.uint64)[indices]
 
 
-def monomial_guesses(
-    monomials: Monomials, n: int, sign: float, rng: np.random.Generator
-) -> Iterator[Array]:
-    """The minimizers of single terms of sign·g, lowest first, and among them the HOSVD's vectors.
+def monomial_guesses(monomials: Monomials, n: int, rng: np.random.Generator) -> Iterator[Array]:
+    """The minimizers of single terms of the form, lowest first, and among them the HOSVD's vectors.
 
     On the unit sphere, |v·Π xᵢ^pᵢ| is largest at xᵢ² = pᵢ/m. Where terms rarely overlap,
     the minima of the form lie near those points.
@@ -75,7 +73,7 @@ def monomial_guesses(
     representative = np.empty(len(distinct), np.intp)
     representative[monomial] = np.arange(len(monomial))
     rows = np.sort(monomials.indices.take(representative, axis=0), axis=1)
-    values, order = sign * np.bincount(monomial, monomials.values), rows.shape[1]
+    values, order = np.bincount(monomial, monomials.values), rows.shape[1]
     # One factor for each index of a row. Together they make Π (pᵢ/m)^(pᵢ/2).
     p = np.arange(1, order + 1)
     factors = np.sqrt(p / order * (p / np.maximum(p - 1, 1)) ** (p - 1))

@@ -113,6 +113,13 @@ class LowRankTensor(SymmetricTensor):
         image = self._F.adjoint(self._powers.apply(*images_of(self._F.forward, vectors)))
         return like(vectors[0], image) if vectors else image
 
+    def apply_to_rows(self, *arrays: Array) -> Array:
+        """The same for each row, from matrix products."""
+        count, F = len(arrays[0]), self._F
+        images = images_of(lambda rows: F.forward(rows.T.ravel()).reshape(-1, count).T, arrays)
+        middle = self._powers.apply_to_rows(*images)
+        return like(arrays[0], F.adjoint(middle.T.ravel()).reshape(-1, count).T)
+
     def linearized(self, x: Array) -> Operator:
         middle = self._powers.linearized(self._F.forward(x))
         return lambda p: like(x, self._F.adjoint(middle(self._F.forward(p))))

@@ -18,10 +18,9 @@ from itertools import accumulate, chain, islice, pairwise
 import numpy as np
 
 from spherepam.checks import Array
-from spherepam.linalg import EPS, Operator, axis, images_of, like, norm, probes
-from spherepam.tensors._base import SymmetricTensor
+from spherepam.linalg import EPS, axis, images_of, like, norm, probes
+from spherepam.tensors._base import SymmetricTensor, power_starts
 from spherepam.tensors._guesses import SINGULAR_VECTORS
-from spherepam.tensors._power_method import power_iterates
 
 _FEW_SWEEPS, _MOST_SWEEPS = 2, 100
 """Of alternating least squares, for a first candidate and for a second. TensorLy stops at 100."""
@@ -79,8 +78,8 @@ class SlotTensor(SymmetricTensor):
         """P's symmetrized tensor, contracted with m − 1 vectors like z."""
 
     @abstractmethod
-    def _contracted_by_column(self) -> tuple[Operator, float]:
-        """The same for m − 1 copies of each column of a matrix, and the cost for one."""
+    def _contracted_rows(self, arrays: Sequence[Array]) -> Array:
+        """The same for each row of m − 1 arrays."""
 
     @abstractmethod
     def _mixed_values(self, z: Array, d: Array) -> Array:
@@ -99,6 +98,12 @@ class SlotTensor(SymmetricTensor):
         if vectors:
             return like(vectors[0], image)
         return image if self.prefers_complex else image.real
+
+    def apply_to_rows(self, *arrays: Array) -> Array:
+        lifted = images_of(lambda rows: self.layout.lifted(rows.T).T, arrays)
+        return like(
+            arrays[0], np.ascontiguousarray(self._lowered(self._contracted_rows(lifted).T).T)
+        )
 
     def in_plane(self, x: Array, d: Array) -> list[float]:
         mixed = self._mixed_values(self.layout.lifted(x), self.layout.lifted(d)).real.tolist()
@@ -127,14 +132,14 @@ class SlotTensor(SymmetricTensor):
     def _times(self, factor: float) -> SymmetricTensor:
         return self._with(_factor=factor * self._factor)
 
-    def _starts(self, sign: float, rng: np.random.Generator) -> Iterator[Array]:
+    def candidate_starts(self, rng: np.random.Generator) -> Iterator[Array]:
         """The HOSVD's start, improved by alternating least squares, and then power iterates."""
         layout, dtype = self.layout, complex if self.prefers_complex else float
         first_slots = map(layout.vector_of_slot.index, range(len(layout.lengths)))
         later = [self._basis(slot, rng) for slot in list(first_slots)[1:]]
         if layout.is_multilinear:  # the first sweep replaces the first vector, so any will do
             x = np.concatenate([axis(layout.lengths[0], 0), *(basis[0] for basis in later)])
-            sweeps = self._alternating_least_squares(x.astype(dtype), sign)
+            sweeps = self._alternating_least_squares(x.astype(dtype))
             for count in _FEW_SWEEPS, _MOST_SWEEPS:
                 yield from list(islice(sweeps, count))[-1:]
         bases = [self._basis(0, rng), *later]
@@ -142,15 +147,9 @@ class SlotTensor(SymmetricTensor):
             np.concatenate([basis[min(k, len(basis) - 1)] for basis in bases])
             for k in range(layout.is_multilinear, SINGULAR_VECTORS)
         )
-        contracted, cost = self._contracted_by_column()
+        yield from power_starts(self, chain(guesses, self._guesses(rng)), rng, layout.lengths)
 
-        def images(X: Array) -> Array:
-            return like(X, sign * self._lowered(contracted(layout.lifted(X))))
-
-        more = self._guesses(sign, rng)
-        yield from power_iterates(images, cost, chain(guesses, more), rng, layout.lengths, dtype)
-
-    def _guesses(self, sign: float, rng: np.random.Generator) -> Iterator[Array]:
+    def _guesses(self, rng: np.random.Generator) -> Iterator[Array]:
         return iter(())
 
     def _basis(self, slot: int, rng: np.random.Generator) -> Array:
@@ -158,12 +157,12 @@ class SlotTensor(SymmetricTensor):
         basis = self._singular_vectors(slot, rng)
         return basis if self.layout.stars[slot] else basis.conj()
 
-    def _alternating_least_squares(self, x: Array, sign: float) -> Iterator[Array]:
+    def _alternating_least_squares(self, x: Array) -> Iterator[Array]:
         """The point after each sweep of exact updates, one slot at a time, until they stall."""
         previous, value = -math.inf, 0.0
         while value - previous > _STALLED * value:
             previous = value
             for part, gradient in self.slot_gradients(x):
                 if (value := norm(gradient)) > 0:
-                    x[part] = gradient * (-sign / value)
+                    x[part] = gradient / -value
             yield x.copy()

@@ -9,14 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spherepam.checks import Array, as_array, as_count, as_flag, as_vector, frozen, matched_rows
-from spherepam.linalg import Operator
+from spherepam.linalg import lazy
 from spherepam.tensors._base import SymmetricTensor
 from spherepam.tensors._monomials import Monomials
 from spherepam.tensors._sparse_kernels import (
     contracted,
-    contracted_by_column,
+    contracted_rows,
     mixed_values,
     operations,
+    scatter_matrices,
 )
 
 
@@ -88,9 +89,13 @@ class SparseTensor(SymmetricTensor):
         """The rows as they were given, unless each stands for all its permutations."""
         return super()._entries() if self._is_symmetric else self.as_monomials()
 
-    def _on_columns(self) -> tuple[Operator, float | None]:
-        images = contracted_by_column(self._slots, self._values, self.n)
-        return images, operations(self._slots, in_batch=True)
+    def apply_to_rows(self, *arrays: Array) -> Array:
+        """The same for each row."""
+        return contracted_rows(self._slots, self._values, self._scatter, arrays)
+
+    @lazy
+    def _scatter(self) -> list[Any]:
+        return scatter_matrices(self._slots, self.n)
 
     def _times(self, factor: float) -> SymmetricTensor:
         return self._with(_values=frozen(factor * self._values))

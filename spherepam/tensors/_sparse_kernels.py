@@ -4,6 +4,7 @@ A contraction with equal vectors costs m gathers, 3m − 4 products and m scatte
 of all factors but one is that of the factors before it times that of the factors after it.
 """
 
+import operator
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 import scipy.sparse
 
 from spherepam.checks import Array
-from spherepam.linalg import Operator
+from spherepam.linalg import images_of
 from spherepam.tensors._assignments import (
     OPERATIONS_PER_CALL,
     Coefficients,
@@ -30,10 +31,9 @@ _OPERATIONS_PER_INDEX = 13
 """A gather and a scattered sum, each as slow as five multiply-adds, and three products."""
 
 
-def operations(slots: Array, *, in_batch: bool = False) -> int:
-    """What one contraction costs. A batch shares the five calls that each slot takes."""
-    calls = 0 if in_batch else 5 * len(slots)
-    return _OPERATIONS_PER_INDEX * slots.size + OPERATIONS_PER_CALL * calls
+def operations(slots: Array) -> int:
+    """What one contraction costs. Each slot takes five calls."""
+    return _OPERATIONS_PER_INDEX * slots.size + OPERATIONS_PER_CALL * 5 * len(slots)
 
 
 def contracted(slots: Array, values: Array, vectors: Sequence[Array], n: int) -> Array:
@@ -50,25 +50,30 @@ def contracted(slots: Array, values: Array, vectors: Sequence[Array], n: int) ->
     return result
 
 
-def contracted_by_column(slots: Array, values: Array, n: int) -> Operator:
-    """The map from each column x of a matrix to T·xᵐ⁻¹."""
-    order, count = slots.shape
+def scatter_matrices(slots: Array, n: int) -> list[Any]:
+    """For each slot, the matrix that adds each term to its variable. A large tensor has none."""
+    count = slots.shape[1]
     if count > _BLOCK:
-        return lambda X: np.stack([contracted(slots, values, [x] * (order - 1), n) for x in X.T], 1)
-    sums = [
-        scipy.sparse.csr_array((values / order, (index, np.arange(count))), (n, count))
-        for index in slots
-    ]
+        return []
+    ones, terms = np.ones(count), np.arange(count)
+    return [scipy.sparse.csr_array((ones, (index, terms)), (n, count)) for index in slots]
 
-    def images(X: Array) -> Any:
-        products = _all_but_one(np.ones(1), [[X[index]] for index in slots], (order - 1,))
-        return sum(matrix @ product for matrix, product in zip(sums, products, strict=True))
 
-    def by_blocks(X: Array) -> Array:
-        width = 1 + _BLOCK // max(count, 1)
-        return np.hstack([images(X[:, k : k + width]) for k in range(0, X.shape[1], width)])
-
-    return by_blocks
+def contracted_rows(
+    slots: Array, values: Array, scatter: list[Any], arrays: Sequence[Array]
+) -> Array:
+    """`contracted` for each row of m − 1 arrays."""
+    if not scatter:
+        rows, n = zip(*images_of(list, arrays), strict=True), arrays[0].shape[1]
+        return np.array([contracted(slots, values, vectors, n) for vectors in rows])
+    distinct, counts = grouped(arrays)
+    width, blocks = 1 + _BLOCK // max(len(values), 1), []
+    for first in range(0, len(arrays[0]), width):
+        columns = [rows[first : first + width].T.copy() for rows in distinct]
+        factors = [[X[index] for X in columns] for index in slots]
+        products = _all_but_one(values[:, None], factors, counts)
+        blocks.append(np.transpose(sum(map(operator.matmul, scatter, products))))
+    return np.vstack(blocks) * weight_of_assignment(counts)
 
 
 def mixed_values(slots: Array, values: Array, x: Array, d: Array) -> Array:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from spherepam.checks import Array, frozen
-from spherepam.linalg import Operator
+from spherepam.linalg import lazy
 from spherepam.tensors._guesses import (
     index_keys,
     largest_first,
@@ -19,9 +20,10 @@ from spherepam.tensors._monomials import Monomials
 from spherepam.tensors._slot_tensor import Layout, SlotTensor
 from spherepam.tensors._sparse_kernels import (
     contracted,
-    contracted_by_column,
+    contracted_rows,
     mixed_values,
     operations,
+    scatter_matrices,
 )
 
 
@@ -40,9 +42,12 @@ class SparseSlotTensor(SlotTensor):
     def _contracted(self, vectors: Sequence[Array]) -> Array:
         return contracted(self._slots, self._values, vectors, self.layout.lifted_length)
 
-    def _contracted_by_column(self) -> tuple[Operator, float]:
-        images = contracted_by_column(self._slots, self._values, self.layout.lifted_length)
-        return images, operations(self._slots, in_batch=True) * (1 + self.prefers_complex)
+    def _contracted_rows(self, arrays: Sequence[Array]) -> Array:
+        return contracted_rows(self._slots, self._values, self._scatter, arrays)
+
+    @lazy
+    def _scatter(self) -> list[Any]:
+        return scatter_matrices(self._slots, self.layout.lifted_length)
 
     def _mixed_values(self, z: Array, d: Array) -> Array:
         return mixed_values(self._slots, self._values, z, d)
@@ -67,7 +72,7 @@ class SparseSlotTensor(SlotTensor):
         rows, side = self._slots[slot] - part.start, part.stop - part.start
         return leading_singular_vectors(sparse_unfolding(rows, keys, values, side), rng)
 
-    def _guesses(self, sign: float, rng: np.random.Generator) -> Iterator[Array]:
+    def _guesses(self, rng: np.random.Generator) -> Iterator[Array]:
         """The axes of the largest entries, with the phase that makes that entry's term negative."""
         for k in largest_first(np.abs(self._values)):
             indices, conjugated = self._slots[:, k] % self.n, self._slots[:, k] >= self.n
@@ -75,7 +80,7 @@ class SparseSlotTensor(SlotTensor):
             # The term turns by the phase of each xᵢ, times its power less that of its conjugate.
             powers = np.bincount(indices, 1 - 2 * conjugated)
             if powers[i := np.argmax(powers % 2 + (powers != 0))]:
-                angle = np.angle(-sign * self._factor * self._values[k])
+                angle = np.angle(-self._factor * self._values[k])
                 x[i] *= np.exp(-1j * angle / (powers[i] if self.prefers_complex else 1))
             yield perturbed(x if self.prefers_complex else x.real, rng)
 

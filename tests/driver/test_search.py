@@ -246,6 +246,11 @@ def test_a_success_is_not_traded_for_a_lower_run_that_does_not_converge():
                 return
             yield point
 
-    result = sp.minimize_sphere(kofidis_regalia(), method=only_near_ones)
+    class WithoutCandidates(sp.Problem):  # a candidate may have converged already
+        def candidate_starts(self, rng):
+            return ()
+
+    problem = WithoutCandidates(quartic=kofidis_regalia().quartic)
+    result = sp.minimize_sphere(problem, method=only_near_ones)
     assert result.success and result.fun == pytest.approx(FROM_ONES)
     assert "reached f = -1.09535" in result.message

@@ -36,7 +36,7 @@ def refined_start(model: Model, problem: Problem, solve: RoughSolver, tol: float
         if found:
             return found.on(level) if level.grid.shape >= found.model.grid.shape else None
         if resolves_healing_length(level):
-            return lowest_phase(level, on_level, solve, gaussians, problem.n)
+            return lowest_phase(level, on_level, solve, gaussians)
         return None
 
     best = found
@@ -45,4 +45,4 @@ def refined_start(model: Model, problem: Problem, solve: RoughSolver, tol: float
             if best.model.is_spurious(best.x):  # the fine grid may yet resolve that state
                 best = found
                 break
-    return best.on(model) if best else lowest_phase(model, problem, solve, gaussians, problem.n)
+    return best.on(model) if best else lowest_phase(model, problem, solve, gaussians)

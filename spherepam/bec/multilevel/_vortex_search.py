@@ -21,7 +21,7 @@ from spherepam.bec.multilevel._levels import (
     resolves_healing_length,
 )
 from spherepam.bec.multilevel._nested_iteration import MOST_ITERATIONS
-from spherepam.bec.multilevel._search import lowest_distinct, own_candidates, search
+from spherepam.bec.multilevel._search import own_candidates, search
 from spherepam.bec.starts import lattice_starts, neighbouring_lattices
 from spherepam.checks import Array
 from spherepam.linalg import norm
@@ -61,8 +61,10 @@ def lowest_lattice(
     on_level = problem_on(level)
     lattices = lattice_starts(level, np.random.default_rng(0), _MOST_LATTICES)
     count = max(round(_MOST_LATTICES * _AFFORDABLE_UNKNOWNS / on_level.n), _FEWEST_LATTICES)
-    candidates = chain(own_candidates(level, gaussians), lowest_distinct(lattices, on_level, count))
-    finalists = search(level, on_level, solve, candidates, _FIRST_STEPS, _FINALISTS)
+    own = list(own_candidates(level, gaussians))
+    finalists = search(
+        level, on_level, solve, chain(own, lattices), _FIRST_STEPS, _FINALISTS, count + len(own)
+    )
     finalists += _best_neighbours(level, on_level, solve, finalists[0])
     while True:
         fraction *= REFINEMENT

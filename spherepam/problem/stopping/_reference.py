@@ -39,7 +39,8 @@ def gradient_size(points: Any, *, with_ceiling: bool = True) -> Any:
     if scale.largest_offset:
         # ∇f − 2σx = grad f + 2(λ − σ)·x, and the two are orthogonal. On a product λ and σ are
         # means, which can only make it smaller.
-        normal = 2 * scale.radius * (points.mean_multiplier - scale.offset)
+        multiplier = points.mean_multiplier if is_one else points._mean_multiplier
+        normal = 2 * scale.radius * (multiplier - scale.offset)
         centred = (math.hypot if is_one else np.hypot)(points.scaled_residual, normal)
         size = smaller(size, larger(centred, scale.spread))
     return smaller(size, points._stopping.ceiling) if with_ceiling else size

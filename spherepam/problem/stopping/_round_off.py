@@ -100,11 +100,11 @@ def is_harmless(estimate: Any, value: Any) -> Any:
 def typical_noise(points: Any) -> Any:
     """The estimate of the round-off in f, at a point or at each of a stack."""
     scale, r = points.scale, points.scale.radius
-    terms = abs(points.varying) + r * r * scale.largest_offset + r * points.stiffness
+    terms = abs(points.varying) + r * r * scale.largest_offset + r * points._stiffness
     return _SUM_ERROR * scale.geometry.condition * terms
 
 
 def typical_gradient_noise(points: Any) -> Any:
     """The estimate of the round-off in the gradient."""
-    terms = points.stiffness + points._jac_norm
+    terms = points._stiffness + points._jac_norm
     return TYPICAL_GRADIENT_ERROR * points.scale.geometry.condition * terms

@@ -214,7 +214,7 @@ def _forget_reference(point: Iterate) -> None:
 
 def _of_stack(points: Any) -> Verdict:
     """A row converges in the first way only. Where round-off may matter, it must go on alone."""
-    state, residual = points._stopping, points.scaled_residual
+    state, residual = points._stopping, points.residual
     size = gradient_size(points)
     if (passes := (residual <= state.tol * size) & (residual > 0)).any():
         credible = variation(points)
