@@ -1,8 +1,10 @@
 """A part that uses only the public interface is as good as a built-in one."""
 
 import ast
+import importlib
 import inspect
 import re
+import sys
 
 import numpy as np
 import pymanopt.manifolds
@@ -21,6 +23,7 @@ COUNTS = ("nit", "nfev", "njev", "nhev", "nmatvec", "ncontract", "nprec")
 def forwarded(part, base):
     """A subclass of `base` that has the part's public members, and nothing else of it."""
     members = {name: getattr(part, name) for name in dir(part) if not name.startswith("_")}
+    members.pop("placed_on", None)  # it would give a problem the part itself
     return type("Forwarded", (base,), members)()
 
 
@@ -45,7 +48,23 @@ TENSORS = {
 def test_a_tensor_that_forwards_public_members(name, n_starts, method):
     T, B = TENSORS[name], trap(1, 32).quadratic
     problems = (sp.Problem(quartic=t, quadratic=B) for t in (T, forwarded(T, sp.SymmetricTensor)))
-    assert_same_run(*problems, method, n_starts=n_starts, rng=0)
+    ours, twin = problems
+    assert type(twin.quartic).__name__ == "Forwarded"
+    assert_same_run(ours, twin, method, n_starts=n_starts, rng=0)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_search_serves_a_users_tensor_as_well_for_minus_f(seed):
+    T = sp.DenseTensor(np.random.default_rng(seed).normal(size=(14,) * 4))
+
+    class Twin(sp.SymmetricTensor):
+        order, n = 4, 14
+
+        def apply(self, *vectors):
+            return T.apply(*vectors)
+
+    ours, twin = (sp.minimize_sphere(-sp.Problem(quartic=t)).fun for t in (T, Twin()))
+    assert twin == pytest.approx(ours)
 
 
 MANIFOLDS = {
@@ -122,12 +141,39 @@ def test_a_parts_own_attributes_are_not_mistaken_for_the_interface():
     assert sp.minimize_sphere(problem, method="pam").fun == pytest.approx(P_MINIMUM)
 
 
+def copy_out(name, folder, copied):
+    """Write a method's module, and its helpers, with public imports in place of the package's."""
+    text = (ROOT / "spherepam" / "solvers" / f"_{name}.py").read_text(encoding="utf-8")
+    lines, copied[name] = [], True
+    for node in ast.parse(text).body:
+        if not (isinstance(node, ast.ImportFrom) and node.module.startswith("spherepam")):
+            lines.append(ast.unparse(node).replace("register_solver('", "register_solver('copied-"))
+            continue
+        package, _, module = node.module.partition("._")
+        for alias in node.names:
+            if alias.name in importlib.import_module(package).__all__:
+                lines.append(f"from {package} import {alias.name}")
+            elif module and module != "step":
+                lines.append(f"from copied_{module} import {alias.name}")
+                if module not in copied:
+                    copy_out(module, folder, copied)
+            else:  # a type's alias, a constant, or a helper that a user could write
+                thing = getattr(importlib.import_module(node.module), alias.name)
+                if inspect.isfunction(thing):
+                    assert not re.search(r"\._[a-z]", inspect.getsource(thing)), alias.name
+                lines.append(f"from {node.module} import {alias.name}")
+    (folder / f"copied_{name}.py").write_text("\n".join(lines), encoding="utf-8")
+
+
 @pytest.mark.parametrize("name", ["pcg", "newton", "pam"])
-def test_a_method_copied_out_of_the_package(name):
-    source = (ROOT / "spherepam" / "solvers" / f"_{name}.py").read_text(encoding="utf-8")
-    exec(source.replace(f'"{name}"', '"copied"'), {"__name__": "copied"})
+def test_a_method_copied_out_of_the_package(name, tmp_path, monkeypatch):
+    copy_out(name, tmp_path, modules := {})
+    monkeypatch.syspath_prepend(tmp_path)
+    importlib.import_module(f"copied_{name}")
+    for module in modules:
+        del sys.modules[f"copied_{module}"]
     for problem in (trap(2, 40), sp.Problem(**random_coefficients(6))):
-        ours, copied = (sp.minimize_sphere(problem, method=m) for m in (name, "copied"))
+        ours, copied = (sp.minimize_sphere(problem, method=m) for m in (name, f"copied-{name}"))
         assert np.array_equal(ours.history.fun, copied.history.fun)
         assert [ours[count] for count in COUNTS] == [copied[count] for count in COUNTS]
 

@@ -2,7 +2,8 @@
 
     python examples/benchmarks/search.py [--count 40] [--first 0] [--small] [row's name ...]
 
-A random problem counts as a hit if the default call is as low as the best of 100 starts.
+A random problem counts as a hit if the default call is as low as the best of many starts:
+100, or as many as `RUGGED` says.
 """
 
 import argparse
@@ -11,7 +12,9 @@ import itertools
 import statistics
 import time
 
+import autograd.numpy as anp
 import numpy as np
+import scipy.sparse
 
 import spherepam as sp
 
@@ -51,6 +54,50 @@ def spiked(rng, largest):
     return -sp.Problem.from_tensor(T, slots="xyz")
 
 
+def spin_glass(rng, largest):
+    """XY spins on a torus of side 8, with couplings ±1."""
+    side = min(8, largest - 2)
+    sites = np.arange(side**2).reshape(side, side)
+    bonds = np.tile(sites.ravel(), 2), np.ravel([np.roll(sites, 1, axis) for axis in (0, 1)])
+    J = scipy.sparse.coo_array((rng.choice([-1.0, 1.0], 2 * side**2), bonds), (side**2,) * 2)
+    circles = sp.SphereProduct([sp.Sphere(2)] * side**2)
+    return sp.Problem(quadratic=sp.Kronecker((J + J.T) / 2, 2), manifold=circles)
+
+
+def dense_of_side_30(rng, largest):
+    return sp.Problem.from_tensor(rng.normal(size=(largest,) * 4))
+
+
+def disordered_mixture(rng, largest):
+    """Two immiscible gases in a potential of 30 random cosines."""
+    k, phases, heights = rng.uniform(0.3, 3, 30), rng.uniform(0, 2 * np.pi, 30), rng.normal(size=30)
+    grid = sp.bec.Grid((-10, 10), 4 * largest + 9, "sine")
+    beta = [[60, 120], [120, 50]]
+    return sp.bec.Condensate(grid, beta, lambda x: np.cos(k * x[..., None] + phases) @ heights / 2)
+
+
+def attractive_chain(rng, largest):
+    n = 200 * largest // 30
+    bands = [-1.0, rng.uniform(-1, 1, n), -1.0]
+    B = scipy.sparse.diags_array(bands, offsets=[-1, 0, 1], shape=(n, n))
+    return sp.Problem.quartic_quadratic(B, -4)
+
+
+RUGGED = {spin_glass: 130, dense_of_side_30: 512, disordered_mixture: 40, attractive_chain: 130}
+
+
+def thomson(count):
+    """The Coulomb energy of so many charges on a sphere."""
+    i, j = np.triu_indices(count, 1)
+
+    def energy(x):
+        X = anp.reshape(x, (count, 3))
+        return anp.sum(anp.sum((X[i] - X[j]) ** 2, axis=1) ** -0.5)
+
+    spheres = sp.SphereProduct([sp.Sphere(3)] * count)
+    return sp.Problem(terms=[sp.SmoothTerm(energy, 3 * count)], manifold=spheres)
+
+
 def timed(problem, **arguments):
     began = time.perf_counter()
     return sp.minimize_sphere(problem, **arguments), time.perf_counter() - began
@@ -86,7 +133,8 @@ def report(name, problems_and_minima):
 def random_family(draw, seeds, largest):
     for seed in seeds:
         problem = draw(np.random.default_rng(seed), largest)
-        many = sp.minimize_sphere(problem, n_starts=100, rng=seed + 1, tol=1e-6, options=ONE_RUN)
+        starts = RUGGED.get(draw, 100) if largest > 5 else 10
+        many = sp.minimize_sphere(problem, n_starts=starts, rng=seed + 1, tol=1e-6, options=ONE_RUN)
         yield problem, many.fun
 
 
@@ -137,8 +185,12 @@ def main():
     seeds = range(arguments.first, arguments.first + count)
     names = sp.collection.load("eigenvalues" if arguments.small else None).items()
     rows = {"collection": ((p, sp.collection.info(name)["minimum"]) for name, p in names)}
-    for draw in (dense, sparse, biquadratic, spiked):
-        rows[draw.__name__] = random_family(draw, seeds, largest)
+    for draw in (dense, sparse, biquadratic, spiked, *RUGGED):
+        rows[draw.__name__.replace("_", " ")] = random_family(draw, seeds, largest)
+    charges = map(thomson, range(2, 4 if arguments.small else 41))
+    rows["Thomson"] = (
+        (p, sp.minimize_sphere(p, p.random_point(0), n_starts=40, rng=1).fun) for p in charges
+    )
     rows["rank one, against TensorLy"] = against_tensorly(seeds, largest)
 
     def is_chosen(name):

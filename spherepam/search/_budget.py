@@ -22,6 +22,8 @@ _STEP, _PER_VARIABLE = 200_000, 30
 """The Python of one step of a method, and its vector arithmetic for each variable."""
 STACK_STEP, _PER_ENTRY = 120_000, 20
 """The same for one step of all rows of a stack."""
+PER_START = 40_000
+"""Drawing one, and ranking its end."""
 _PER_CALL = 15_000
 """The Python around a term that takes one row at a time."""
 

@@ -27,7 +27,8 @@ def halve(
     """The distinct ends, best first, once `keep` are left.
 
     Those go on until they converge, or have taken `finish` steps in all. None drops out while a
-    step costs little more than its overhead, or once it has converged. `hits` are the starts' weights.
+    step costs little more than its overhead, or once it has converged.
+    `hits` are the starts' weights.
     """
     ends, taken = descents.start(starts), 0.0
     for end, weight in zip(ends, hits, strict=False):

@@ -1,8 +1,8 @@
 """Basin hopping (Wales and Doye, 1997) on a population: perturb the best minima, and descend again.
 
-On a glassy landscape fresh starts stop helping, but low minima lie near lower ones. The first round
-takes the given starts. From the third on, each takes perturbed copies of the best minima so far, with some
-fresh starts, for landscapes without such a funnel. Each round is a successive halving.
+On a glassy landscape fresh starts stop helping, but low minima lie near lower ones. The first two
+rounds take fresh starts. Each later one takes perturbed copies of the best minima so far, and a few
+fresh starts for landscapes without such a funnel. Each round is a successive halving.
 """
 
 from __future__ import annotations
@@ -14,6 +14,7 @@ from itertools import chain, cycle, islice, repeat
 import numpy as np
 
 from spherepam.checks import Array
+from spherepam.search._budget import PER_START
 from spherepam.search._candidates import with_favoured_sign
 from spherepam.search._descents import Descents
 from spherepam.search._halving import STEPS_PER_START, halve
@@ -65,8 +66,11 @@ class Hopping:
             before, best = budget.left, self.minima[:keep]
             starts = with_favoured_sign(self.descents.problem, starts)
             ends = halve(self.descents, starts, steps, keep, self.finish, hits)
+            budget.left -= PER_START * len(starts)
             self.starts_tried += len(starts)
-            self.minima = distinct(self.minima + ends)
+            self.minima = distinct(self.minima + [e for e in ends if math.isfinite(e.varying)])
+            if not any(math.isfinite(minimum.varying) for minimum in self.minima):
+                return
             is_new = any(not _is_among(best, minimum) for minimum in self.minima[:keep])
             idle = 0 if is_new else idle + 1
             enough = max(_ENOUGH_HITS * self.count, _FEWEST_HITS * min(len(self.minima), 2))

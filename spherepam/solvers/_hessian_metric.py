@@ -12,7 +12,7 @@ import numpy as np
 
 from spherepam.checks import Array
 from spherepam.linalg import EPS, NotFiniteError, Operator
-from spherepam.problem import Point, oblique_part
+from spherepam.problem import Point
 
 _CHEAP_SIDE = 32
 """Up to this side, an eigendecomposition costs less than the Python calls of a sweep."""
@@ -34,7 +34,8 @@ def hessian_metric(u: Point) -> Operator | None:
         return None
     hessians += [] if f.matrix is None else [2 * f.matrix.dense()]
     geometry = u.scale.geometry
-    H = geometry.dual(geometry.dual(_on_tangent_space(u, reduce(np.add, hessians))).T)
+    projector, on_tangents = _on_tangent_space(u, reduce(np.add, hessians))
+    H = geometry.dual(geometry.dual(on_tangents).T)
     if not np.isfinite(H).all():
         raise NotFiniteError
     values, vectors = np.linalg.eigh(H)
@@ -44,14 +45,14 @@ def hessian_metric(u: Point) -> Operator | None:
 
     def P(g: Array) -> Array:
         u.work.nprec += 1
-        h = geometry.dual(oblique_part(u, g))
+        h = geometry.dual(projector @ g)
         return u.transported(geometry.vector(vectors @ (h @ vectors / (values + shift))))
 
     return P
 
 
-def _on_tangent_space(u: Point, euclidean: Array) -> Array:
-    """The Riemannian Hessian as a matrix, which is 0 on the normal space."""
+def _on_tangent_space(u: Point, euclidean: Array) -> tuple[Array, Array]:
+    """The projector for gradients, and the Riemannian Hessian, which is 0 on the normal space."""
     manifold, identity = u.manifold, np.eye(len(u.x))
     if manifold.has_great_circles and manifold.dim == len(u.x) - 1:
         projector = identity - np.outer(u.x, u.x / u.scale.radius**2)
@@ -59,4 +60,4 @@ def _on_tangent_space(u: Point, euclidean: Array) -> Array:
     else:
         projector = np.array([u.transported(axis) for axis in identity])
         bending = np.array([u.bending(row) for row in projector])
-    return (projector @ euclidean + bending) @ projector.T
+    return projector, (projector @ euclidean + bending) @ projector.T

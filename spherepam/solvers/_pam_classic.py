@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from spherepam.checks import Array, as_array, as_choice, as_flag, as_number, as_vector, describe
 from spherepam.linalg import finite, inner, norm
-from spherepam.problem import Point, Problem, as_point, block_gradient
+from spherepam.problem import Point, Problem, block_gradient
 from spherepam.solvers._bim import (
     improve,
     note_if_raised,
@@ -208,4 +208,6 @@ def _as_blocks(problem: Problem, blocks: Any) -> list[Array]:
     rows = as_array(blocks, "blocks", complex_ok=True)
     if rows.shape != (4, problem.n):
         raise ValueError(f"blocks must have shape (4, {problem.n}), but has shape {rows.shape}")
-    return [as_point(problem, row, "a row of blocks") for row in rows]
+    if not rows.any(axis=1).all():
+        raise ValueError("a row of blocks is all zeros; give nonzero vectors")
+    return [problem.manifold.nearest(problem.at(row).x) for row in rows]
