@@ -69,6 +69,7 @@ def test_every_public_name_is_in_the_reference():
 
 def test_the_import_is_light():
     heavy = {"pymanopt", "autograd", "pyamg", "joblib", "tqdm", "matplotlib", "cvxpy", "sympy"}
+    heavy |= {"numba"}
     command = [sys.executable, "-c", "import sys, spherepam; print(*sys.modules)"]
     assert heavy & set(subprocess.check_output(command, text=True).split()) == set()
 

@@ -1,10 +1,11 @@
 """Large problems, against the tool that a user would pick instead. Run it while nothing else does.
 
-    python examples/benchmarks/large.py [--small] [--rounds 5] [part of a row's name ...]
+    python examples/benchmarks/large.py [--small] [--rounds 5] [--no-numba] [part of a name ...]
 
 Everything runs on one thread. In each round the peer runs and then spherepam, from the same start
 where both take one, and a ratio is the median over the rounds. Plain NumPy checks both answers.
-Two problems have no peer, and are checked against known values.
+The sparse quartics and coded diffraction draw a new instance in each round. Two problems
+have no peer, and are checked against known values.
 """
 
 import argparse
@@ -107,30 +108,42 @@ class SparseQuartic(peers.Objective):
         return self.at(x).g
 
 
-def sparse_quartic(small, rng):
+def sparse_race(indices, values, x0):
     """L-BFGS-B compares values of f, so round-off can stop it short of 1e-8. Both get 1e-6."""
-    n, terms, tol = (50, 1000, 1e-6) if small else (10_000, 10**6, 1e-6)
-    indices, values = rng.integers(n, size=(terms, 4)), rng.normal(size=terms)
-    problem = sp.Problem(quartic=sp.SparseTensor(indices, values, n))
+    problem, tol = sp.Problem(quartic=sp.SparseTensor(indices, values, len(x0))), 1e-6
     f = SparseQuartic(indices, values)
 
-    def lbfgsb(x0):
-        def value_and_gradient(y):
-            x = y / norm(y)
-            g = f.gradient(x)
-            return f.cost(x), (g - (x @ g) * x) / norm(y)
+    def value_and_gradient(y):
+        x = y / norm(y)
+        g = f.gradient(x)
+        return f.cost(x), (g - (x @ g) * x) / norm(y)
 
-        def stop(intermediate_result):
-            if f.residual(f.x) <= tol:
-                raise StopIteration
+    def stop(intermediate_result):
+        if f.residual(f.x) <= tol:
+            raise StopIteration
 
+    def lbfgsb():
         by_lbfgsb(value_and_gradient, x0, stop)
         return f.x
 
+    ours = functools.partial(solve, problem, x0, tol=tol)
+    ours()  # numba loads its compiled loops once in a process, which is not timed
+    return Race(ours, {"L-BFGS-B": lbfgsb}, f.residual, 1.01 * tol)
+
+
+def sparse_quartic(small, rng):
+    n, terms = (50, 1000) if small else (10_000, 10**6)
     while True:
-        x0 = problem.random_point(rng)
-        ours = functools.partial(solve, problem, x0, tol=tol)
-        yield Race(ours, {"L-BFGS-B": functools.partial(lbfgsb, x0)}, f.residual, 1.01 * tol)
+        x0 = rng.normal(size=n)
+        yield sparse_race(rng.integers(n, size=(terms, 4)), rng.normal(size=terms), x0 / norm(x0))
+
+
+def hypergraph(small, rng):
+    """The largest Z-eigenvalue of a random 4-uniform hypergraph, from a positive start."""
+    n, edges = (50, 1000) if small else (8000, 600_000)
+    while True:
+        x0 = rng.random(n)
+        yield sparse_race(rng.integers(n, size=(edges, 4)), -np.ones(edges), x0 / norm(x0))
 
 
 def by_lbfgsb(value_and_gradient, x0, callback=None, maxiter=10**5):
@@ -140,9 +153,17 @@ def by_lbfgsb(value_and_gradient, x0, callback=None, maxiter=10**5):
     )
 
 
-def coded_diffraction(small, rng):
-    """The peer is unconstrained, and gets just the iterations that it needs to match our error."""
-    side, n_masks = 8 if small else 128, 8
+def coded_diffraction(small, rng, side, near):
+    while True:
+        yield diffraction_race(8 if small else side, near, rng)
+
+
+def diffraction_race(side, near, rng):
+    """The start is 30% off the solution if `near`, and otherwise spectral.
+
+    The peer is unconstrained, and gets just the iterations that it needs to match our error.
+    """
+    n_masks = 8
     n, masks = side**2, 1j ** rng.integers(4, size=(n_masks, side, side))
     conjugates, image = masks.conj(), rng.normal(size=2 * n).view(complex)
 
@@ -159,7 +180,7 @@ def coded_diffraction(small, rng):
     b = abs(forward(image)) ** 2
     radius = (b.sum() / n_masks) ** 0.5  # by Parseval's identity
 
-    def ours(x0):
+    def ours():
         sphere = sp.ComplexSphere(n, radius=radius)
         return solve(sp.Problem.from_intensities(F, b, manifold=sphere), x0)
 
@@ -173,25 +194,21 @@ def coded_diffraction(small, rng):
         overlap = np.vdot(x, image)
         return norm(x * (overlap / abs(overlap)) - image) / norm(image)
 
-    def race(x0):
-        limit = min(1.01 * error(ours(x0)), 1e-6)
+    def stop(intermediate_result):
+        if error(intermediate_result.x.view(complex)) <= limit:
+            raise StopIteration
 
-        def stop(intermediate_result):
-            if error(intermediate_result.x.view(complex)) <= limit:
-                raise StopIteration
+    def peer():
+        return by_lbfgsb(value_and_gradient, x0.view(float), maxiter=needed).x.view(complex)
 
-        needed = by_lbfgsb(value_and_gradient, x0.view(float), stop).nit
-
-        def peer():
-            return by_lbfgsb(value_and_gradient, x0.view(float), maxiter=needed).x.view(complex)
-
-        return Race(lambda: ours(x0), {"L-BFGS-B": peer}, error, limit)
-
-    weights = 1 - b.mean() / np.maximum(b, b.mean() / 3)  # of a spectral start
+    weights = 1 - b.mean() / np.maximum(b, b.mean() / 3)
     spectral = LinearOperator((n, n), lambda x: adjoint(weights * forward(x)), dtype=complex)
-    while True:
-        v0 = rng.normal(size=2 * n).view(complex)
-        yield race(radius * eigsh(spectral, 1, which="LA", v0=v0, tol=0.1)[1].ravel())
+    noise = rng.normal(size=2 * n).view(complex)
+    x0 = image + 0.3 * noise if near else eigsh(spectral, 1, which="LA", v0=noise, tol=0.1)[1][:, 0]
+    x0 *= radius / norm(x0)
+    limit = min(1.01 * error(ours()), 1e-6)
+    needed = by_lbfgsb(value_and_gradient, x0.view(float), stop).nit
+    return Race(ours, {"L-BFGS-B": peer}, error, limit)
 
 
 def max_cut_certificate(small, rng):
@@ -316,7 +333,9 @@ SOLOS = {"droplet": droplet, "eight Bogoliubov modes": bogoliubov_modes}
 RACES = {
     "eigenspace on Grassmann": eigenspace,
     "sparse quartic": sparse_quartic,
-    "coded diffraction": coded_diffraction,
+    "hypergraph's quartic": hypergraph,
+    "coded diffraction, 128²": functools.partial(coded_diffraction, side=128, near=False),
+    "coded diffraction, 96², from near": functools.partial(coded_diffraction, side=96, near=True),
     "max-cut certificate": max_cut_certificate,
     '"pam" on a dense tensor': dense_tensor,
     "warm sweep over beta": warm_sweep,
@@ -369,7 +388,10 @@ def main():
     parser.add_argument("names", nargs="*", help="run only the rows whose names contain these")
     parser.add_argument("--small", action="store_true", help="tiny problems, to try the script")
     parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--no-numba", action="store_true", help="as if `fast` were not installed")
     arguments = parser.parse_args()
+    if arguments.no_numba:
+        sys.modules["numba"] = None  # importing it now fails
     small, parts = arguments.small, arguments.names or [""]
     rounds = 1 if small else arguments.rounds
     if not small and not ONE_THREAD.items() <= os.environ.items():  # BLAS reads these on import

@@ -63,7 +63,7 @@ class SparseTensor(SymmetricTensor):
                     "give each entry once, or use unique=False"
                 )
             clean = clean * Monomials(rows, clean).multiplicities()
-        self._slots, self._values = frozen(rows.T.copy()), frozen(clean).reshape(-1)
+        self._slots, self._values = rows.T.copy(), frozen(clean).reshape(-1)
         self.operation_count = operations(self._slots)
 
     def apply(self, *vectors: Array) -> Array:
@@ -83,7 +83,7 @@ class SparseTensor(SymmetricTensor):
         return f", {len(self._values)} terms"
 
     def as_monomials(self) -> Monomials:
-        return Monomials(self._slots.T, self._values)
+        return Monomials(frozen(self._slots.T), self._values)
 
     def _entries(self) -> Monomials | None:
         """The rows as they were given, unless each stands for all its permutations."""

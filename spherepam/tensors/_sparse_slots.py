@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from spherepam.checks import Array, frozen
+from spherepam.checks import Array
 from spherepam.linalg import lazy
 from spherepam.tensors._guesses import (
     index_keys,
@@ -33,7 +33,7 @@ class SparseSlotTensor(SlotTensor):
     def __init__(self, coords: Array, values: Array, layout: Layout, is_complex: bool) -> None:
         super().__init__(layout, is_complex)
         offsets = np.array([[part.start] for part in layout.parts])
-        self._slots, self._values = frozen(np.add(coords, offsets, order="C")), values
+        self._slots, self._values = np.add(coords, offsets, order="C"), values
         self.operation_count = operations(self._slots) * (1 + is_complex)
 
     def as_monomials(self) -> Monomials:
