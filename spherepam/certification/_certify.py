@@ -44,6 +44,13 @@ class Certificate:
         f(x) − lower_bound. A small gap proves x global; a large one proves nothing.
     method : str
         ``"eigen"`` or ``"sos"``.
+
+    Examples
+    --------
+    >>> import spherepam as sp
+    >>> certificate = sp.certify(sp.Problem(quadratic=[[1, 0], [0, 3]]), [0, 1])
+    >>> round(certificate.lower_bound, 6), round(certificate.gap, 6)
+    (1.0, 2.0)
     """
 
     lower_bound: float
@@ -72,6 +79,11 @@ def certify(problem: Problem, x: AnyPoint, *, method: str = "auto") -> Certifica
         f = θ/2·Σ|xᵢ|⁴ + xᴴBx with θ ≥ 0, min f ≥ λ_min(B + θ·diag|x|²) − θ/2·Σ|xᵢ|⁴. ``"sos"``
         writes f − γ as a sum of squares, for any quartic in up to 32 real variables. ``"auto"``
         tries them in turn until the bound is tight, and gives the best.
+
+    Returns
+    -------
+    Certificate
+        The ``lower_bound``, its ``gap`` to f(x), and the ``method`` that gave it.
 
     Raises
     ------

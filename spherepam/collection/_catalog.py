@@ -22,6 +22,11 @@ def load(name: str | None = None) -> dict[str, Problem]:
         A problem, such as ``"cliques/paley-17"``, or a family, such as ``"cliques"``.
         By default all.
 
+    Returns
+    -------
+    dict
+        Each `Problem`, by its name.
+
     Examples
     --------
     >>> import spherepam as sp
@@ -33,6 +38,11 @@ def load(name: str | None = None) -> dict[str, Problem]:
 
 def info(name: str) -> dict[str, float | bool | str]:
     """What is known of one problem, without building it.
+
+    Parameters
+    ----------
+    name : str
+        A problem's whole name, which is its key in what `collection.load` returns.
 
     Returns
     -------

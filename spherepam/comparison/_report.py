@@ -61,6 +61,13 @@ class Comparison:
         In the order of `rows`. That of a run that raised has a ``message``, and None for ``x``.
     environment : dict
         Versions, ``system``, ``processor``, ``cores`` and ``threads``, of the calling process.
+
+    Examples
+    --------
+    >>> import spherepam as sp
+    >>> comparison = sp.compare(sp.Problem(linear=[3, 4]), ["pam", "newton"])
+    >>> [(row["method"], round(row["fun"], 6)) for row in comparison.rows]
+    [('pam', -5.0), ('newton', -5.0)]
     """
 
     _conditions = Conditions()  # for the pickles that have none
@@ -114,6 +121,14 @@ class Comparison:
         -------
         Comparison
             The runs that the file holds.
+
+        Examples
+        --------
+        >>> import tempfile, spherepam as sp
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     sp.compare(sp.Problem(linear=[3, 4]), ["pam"]).save(f"{folder}/runs.jsonl")
+        ...     sp.Comparison.load(f"{folder}/runs.jsonl").rows[0]["method"]
+        'pam'
         """
         stored = _storage.read(as_path(path, "path"))
         if stored is None:

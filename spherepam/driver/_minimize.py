@@ -76,6 +76,18 @@ def minimize_sphere(
     KeyboardInterrupt
         After Ctrl-C. Its ``result`` holds the best point so far.
 
+    See Also
+    --------
+    Problem : Describe what to minimize.
+    certify : Bound the global minimum from below.
+    compare : Run several methods side by side.
+    find_stationary : Find saddles too.
+
+    References
+    ----------
+    H. Chen, Y. Chen, C. Wang and Q. Fan, "Tensor Based Proximal Alternating Minimization Method for
+    A Kind of Inhomogeneous Quartic Optimization Problem", arXiv:2512.24872 (2025).
+
     Examples
     --------
     >>> import numpy as np, spherepam as sp

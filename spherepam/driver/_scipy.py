@@ -30,6 +30,11 @@ def scipy_method(name: Method = "auto") -> Callable[..., OptimizeResult]:
     name : str, solver function or pymanopt optimizer
         As `method` in `minimize_sphere`.
 
+    Returns
+    -------
+    callable
+        To be passed as SciPy's ``method``.
+
     Examples
     --------
     >>> import scipy.optimize, spherepam as sp

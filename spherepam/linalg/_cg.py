@@ -29,10 +29,38 @@ def conjugate_gradients(
     damping: float = 0,
     strict: bool = False,
 ) -> Solution:
-    """Solve (A + damping·M)·d = b, where `precondition` applies M⁻¹.
+    """Solve (A + damping·M)·d = b by conjugate gradients, or find that it is not definite.
 
-    The residual must fall by `rtol` in M⁻¹'s norm. That can hide whole directions, so if `strict`
-    it must in the plain norm too.
+    Parameters
+    ----------
+    A : callable
+        It applies a symmetric matrix to a vector.
+    b : ndarray
+        The right side.
+    precondition : callable
+        It applies M⁻¹, which is positive definite.
+    rtol : float
+        The factor by which the residual must fall, in M⁻¹'s norm.
+    maxiter : int
+        The most products with A.
+    damping : float
+        The multiple of M that is added.
+    strict : bool
+        Whether the residual must fall in the plain norm too, as M⁻¹'s can hide whole directions.
+
+    Returns
+    -------
+    vector : ndarray
+        The approximate d, or else a direction p in which the matrix is not positive.
+    curvature : float or None
+        For such a direction, pᵀAp, which with damping is divided by pᵀMp. Otherwise None.
+
+    Examples
+    --------
+    >>> import numpy as np, spherepam as sp
+    >>> A, b = np.array([[2.0, 1], [1, 3]]), np.array([4.0, 7])
+    >>> sp.solvers.conjugate_gradients(A.dot, b, np.copy, rtol=1e-9, maxiter=9).vector.round(6)
+    array([1., 2.])
     """
     size = norm(b) or 1.0
     r = b / size

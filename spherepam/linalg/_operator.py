@@ -32,6 +32,13 @@ class Inverse:
         The number of applications after which a better one would be built, if asked for.
     reach : float
         How many radii x may move before it is built again, if that is sooner than usual.
+
+    Examples
+    --------
+    >>> import numpy as np, spherepam as sp
+    >>> jacobi = sp.linalg.Inverse(lambda v: v / [2, 4], reach=0.1)
+    >>> jacobi(np.ones(2))
+    array([0.5 , 0.25])
     """
 
     apply: Operator

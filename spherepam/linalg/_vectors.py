@@ -35,12 +35,46 @@ def finite(number: float) -> float:
 
 
 def inner(a: Array, b: Array) -> float:
-    """The real inner product Re(aᴴb) of two vectors."""
+    """The real inner product Re(aᴴb) of two vectors.
+
+    Parameters
+    ----------
+    a, b : ndarray
+        Of one length, real or complex.
+
+    Returns
+    -------
+    float
+        The dot product of their real coordinates.
+
+    Examples
+    --------
+    >>> import numpy as np, spherepam as sp
+    >>> sp.linalg.inner(np.array([1j, 2]), np.array([3j, 1j]))
+    3.0
+    """
     return float(np.vdot(a, b).real if a.dtype.kind == "c" else a.dot(b).real)
 
 
 def norm(a: Array) -> float:
-    """The Euclidean norm of a vector, also where its square would overflow or underflow."""
+    """The Euclidean norm of a vector, also where its square would overflow or underflow.
+
+    Parameters
+    ----------
+    a : ndarray
+        Real or complex.
+
+    Returns
+    -------
+    float
+        ‖a‖.
+
+    Examples
+    --------
+    >>> import numpy as np, spherepam as sp
+    >>> sp.linalg.norm(np.array([3.0, 4.0]))
+    5.0
+    """
     square = inner(a, a)
     if 1e-280 < square < 1e280:
         return math.sqrt(square)

@@ -34,6 +34,11 @@ class Manifold(Sealable, ABC):
     A subclass sets `n` and writes `nearest` and `tangent`. The rest is built from those two,
     and may be overridden for speed.
 
+    Parameters
+    ----------
+    n : int, optional
+        The length of a point, unless the subclass sets it itself.
+
     Attributes
     ----------
     n : int

@@ -209,9 +209,18 @@ class Sphere(Manifold):
 
 
 class ComplexSphere(Sphere):
-    """The complex vectors x with ‖x‖ = `radius`. It takes the arguments of `Sphere`.
+    """The complex vectors x with ‖x‖ = `radius`, or with xᴴMx = radius² for a `metric` M.
 
-    `n` counts complex entries, and `orthogonal_to` means aᴴx = 0.
+    Parameters
+    ----------
+    n : int
+        The number of complex entries of x.
+    radius : float
+        Positive.
+    orthogonal_to : array_like, optional
+        A vector a, or such vectors as rows, with aᴴx = 0, as in `Sphere`.
+    metric : array_like or sparse matrix, optional
+        Hermitian and positive definite, as in `Sphere`.
 
     Examples
     --------

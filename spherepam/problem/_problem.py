@@ -89,6 +89,12 @@ class Problem(MayHaveLabels):
     terms : sequence of SymmetricTensor or SmoothTerm
         More of f: forms of any degree, and functions that are no polynomials.
 
+    See Also
+    --------
+    quartic_quadratic : The paper's problem.
+    from_tensor, from_polynomial, from_function, from_pymanopt, from_intensities
+    minimize_sphere : Solve it.
+
     Examples
     --------
     >>> import spherepam as sp
@@ -137,7 +143,28 @@ class Problem(MayHaveLabels):
     def quartic_quadratic(
         B: MatrixLike, theta: ArrayLike, *, manifold: ManifoldLike | None = None
     ) -> Problem:
-        """The paper's problem, θ/2·Σ|xᵢ|⁴ + xᴴBx. `theta` is a number, or one for each entry."""
+        """The paper's problem, ``θ/2·Σ|xᵢ|⁴ + xᴴBx``.
+
+        Parameters
+        ----------
+        B : array_like, sparse matrix or LinearOperator
+            n×n. A complex one must be Hermitian, and makes the points complex.
+        theta : float or array_like
+            A number, or one for each entry of x.
+        manifold : Manifold, optional
+            By default the unit sphere.
+
+        Returns
+        -------
+        Problem
+            With a `DiagonalTensor` as its quartic term.
+
+        Examples
+        --------
+        >>> import spherepam as sp
+        >>> sp.Problem.quartic_quadratic([[1, 0], [0, 2]], theta=4)([0, 1])
+        4.0
+        """
         labels, (B, theta, manifold) = matched(B=B, theta=theta, manifold=manifold)
         matrix, half = as_quadratic(B, "B"), as_array(theta, "theta") / 2
         weights = half.item() if half.size == 1 else as_vector(half, "theta", matrix.n)
@@ -154,15 +181,35 @@ class Problem(MayHaveLabels):
         homogenized: bool = False,
         manifold: ManifoldLike | None = None,
     ) -> Problem:
-        """The form T·xᵐ of any order m, or if `homogenized` the polynomial T·(1, x)ᵐ.
+        """The form T·xᵐ of any order m, or a form in several unit vectors.
 
-        `slots` names the unit vector on each axis of T, whose sides may then differ: ``"xyxy"``
-        is a biquadratic form, and ``"xyz"`` a trilinear one. The manifold is the product of
-        spheres, in the order in which the letters first appear. A complex T gives the real part,
-        on complex spheres. A star conjugates the letter before it, and makes the points complex:
-        ``"x*y*xy"`` is an operator's expectation value in a product state.
+        Parameters
+        ----------
+        T : array_like, sparse array or SymmetricTensor
+            It need not be symmetric. A sparse T stays sparse. A complex T gives the real part, on
+            complex spheres. With `slots`, each row of a `SparseTensor` is one entry of T.
+        slots : str, optional
+            The unit vector on each axis of T, whose sides may then differ: ``"xyxy"`` is a
+            biquadratic form, and ``"xyz"`` a trilinear one. A star conjugates the letter before it,
+            and makes the points complex: ``"x*y*xy"`` is an operator's expectation value in a
+            product state.
+        homogenized : bool
+            Whether T stands for the polynomial T·(1, x)ᵐ.
+        manifold : Manifold, optional
+            By default the unit sphere. With `slots` it is the product of spheres, in the order in
+            which the letters first appear.
 
-        A sparse T stays sparse. With `slots`, each row of a `SparseTensor` is one entry of T.
+        Returns
+        -------
+        Problem
+            Its minimum on the unit sphere is the least Z-eigenvalue of a real symmetric T.
+
+        Examples
+        --------
+        >>> import spherepam as sp
+        >>> problem = sp.Problem.from_tensor([[3, 0, 0], [0, 1, 0]], slots="xy")
+        >>> round(sp.minimize_sphere(problem).fun, 9)  # minus the largest singular value
+        -3.0
         """
         labels = None if slots is not None else labels_of(T)
         if labels and homogenized:  # the first is that of the 1
@@ -180,10 +227,28 @@ class Problem(MayHaveLabels):
         variables: Iterable[Expression] | None = None,
         manifold: ManifoldLike | None = None,
     ) -> Problem:
-        """From a dict such as ``{(2, 0, 1): 3.0}`` for 3·x₁²·x₃, or a SymPy polynomial.
+        """A polynomial that is given term by term, or by SymPy.
 
-        `variables` is the order of SymPy's symbols in x, as in `homogenize`. The degree is at most
-        200, and an expression may expand to at most a million terms.
+        Parameters
+        ----------
+        p : dict or SymPy expression
+            Coefficients by exponents, such as ``{(2, 0, 1): 3.0}`` for 3·x₁²·x₃. The degree is at
+            most 200, and an expression may expand to at most a million terms.
+        variables : sequence of SymPy symbols, optional
+            Their order in x, as in `homogenize`.
+        manifold : Manifold, optional
+            By default the unit sphere.
+
+        Returns
+        -------
+        Problem
+            With the terms of each degree as one coefficient.
+
+        Examples
+        --------
+        >>> import spherepam as sp
+        >>> sp.Problem.from_polynomial({(2, 1): 3.0, (0, 0): 1.0})([1, 2])
+        7.0
         """
         return Problem(**polynomial_arguments(p, variables, manifold))
 
@@ -191,20 +256,64 @@ class Problem(MayHaveLabels):
     def from_function(
         fun: Callable[[Any], Any], n: int | None = None, *, manifold: ManifoldLike | None = None
     ) -> Problem:
-        """From a real polynomial of degree at most four, written with `autograd.numpy`.
+        """A real polynomial of degree at most four, written as a function.
 
-        With `n`, `fun` gets a flat vector. Without, it gets a point in the manifold's own shape:
-        a matrix for ``Stiefel``, a list for a product. The numbers and arrays that it reads are
-        copied, so a loop variable keeps its value.
+        Parameters
+        ----------
+        fun : callable
+            Written with `autograd.numpy`. The numbers and arrays that it reads are copied, so a
+            loop variable keeps its value.
+        n : int, optional
+            With it, `fun` gets a flat vector of that length. Without, it gets a point in the
+            manifold's own shape: a matrix for ``Stiefel``, a list for a product.
+        manifold : Manifold, optional
+            By default the unit sphere.
+
+        Returns
+        -------
+        Problem
+            With exact derivatives.
+
+        See Also
+        --------
+        SmoothTerm : For any other smooth function.
+
+        Examples
+        --------
+        >>> import spherepam as sp
+        >>> problem = sp.Problem.from_function(lambda x: x[0] ** 4 + x[1] ** 4, 2)
+        >>> round(sp.minimize_sphere(problem).fun, 9)
+        0.5
         """
         return Problem._of_function(*as_function(fun, n, manifold))
 
     @staticmethod
     def from_pymanopt(problem: PymanoptProblem) -> Problem:
-        """From a `pymanopt.Problem` with any smooth cost, under autograd, NumPy, PyTorch or JAX.
+        """The cost and the manifold of a `pymanopt.Problem`.
 
-        A quartic is read as in `from_function`, and any other cost becomes a `SmoothTerm`. The
-        problem's preconditioner is not used.
+        Parameters
+        ----------
+        problem : pymanopt.Problem
+            With any smooth cost, under autograd, NumPy, PyTorch or JAX. Its preconditioner is not
+            used.
+
+        Returns
+        -------
+        Problem
+            A quartic is read as in `from_function`, and any other cost becomes a `SmoothTerm`.
+
+        See Also
+        --------
+        to_pymanopt : The other way.
+
+        Examples
+        --------
+        >>> import pymanopt, spherepam as sp
+        >>> circle = pymanopt.manifolds.Sphere(2)
+        >>> cost = pymanopt.function.autograd(circle)(lambda x: x[0] * x[1])
+        >>> problem = sp.Problem.from_pymanopt(pymanopt.Problem(circle, cost))
+        >>> round(sp.minimize_sphere(problem).fun, 9)
+        -0.5
         """
         source = Imported(problem)
         try:
@@ -220,11 +329,32 @@ class Problem(MayHaveLabels):
         weights: ArrayLike = 1.0,
         manifold: ManifoldLike | None = None,
     ) -> Problem:
-        """The misfit ``Σ w·(|Fx|² − b)²`` of phase retrieval, by default on the unit sphere.
+        """The misfit ``Σ w·(|Fx|² − b)²`` of phase retrieval.
 
-        F is a matrix, dense or sparse, or a LinearOperator with ``rmatvec``. A complex F makes the
-        points complex unless a real manifold is given. `b` holds an intensity for each row of F,
-        and `weights` one number for each row, or one for all.
+        Parameters
+        ----------
+        F : array_like, sparse matrix or LinearOperator
+            An operator needs ``rmatvec``. A complex F makes the points complex, unless a real
+            manifold is given.
+        b : array_like
+            An intensity for each row of F.
+        weights : float or array_like
+            The w of each row, or one for all.
+        manifold : Manifold, optional
+            By default the unit sphere.
+
+        Returns
+        -------
+        Problem
+            Its own start is the spectral one.
+
+        Examples
+        --------
+        >>> import numpy as np, spherepam as sp
+        >>> F = np.array([[1, 0], [0, 1], [1, 1]])
+        >>> problem = sp.Problem.from_intensities(F, (F @ [0.6, 0.8]) ** 2)
+        >>> abs(sp.minimize_sphere(problem).x).round(6)
+        array([0.6, 0.8])
         """
         return Problem(terms=[IntensityTerm(F, b, weights)], manifold=manifold)
 

@@ -33,6 +33,11 @@ def line_search(point: Point, direction: Array, *, is_tangent: bool = False) -> 
     is_tangent : bool
         Whether the direction is known to be tangent, and need not be projected.
 
+    Returns
+    -------
+    Point or None
+        The lower point, if there is one.
+
     Examples
     --------
     >>> import spherepam as sp

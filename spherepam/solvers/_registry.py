@@ -84,6 +84,11 @@ def register_solver(
     columns : list of str
         Columns that the history always has, also where no `Step` gave them a value.
 
+    Returns
+    -------
+    callable
+        The decorator. It registers the solver, and returns it.
+
     Examples
     --------
     >>> import spherepam as sp
@@ -116,6 +121,11 @@ def register_solver(
 
 def available_methods() -> list[str]:
     """The names that `method` accepts, those of installed plugins included.
+
+    Returns
+    -------
+    list of str
+        Each can be the `method` of `minimize_sphere`.
 
     Examples
     --------

@@ -42,7 +42,22 @@ class Step:
 
 
 class Finished(str):
-    """The reason of a solver that stops by its own rule. Its last point stands, best or not."""
+    """The reason of a solver that stops by its own rule. Its last point stands, best or not.
+
+    Parameters
+    ----------
+    object : str
+        The reason, for the result's message.
+
+    Examples
+    --------
+    >>> import spherepam as sp
+    >>> def one_step(problem, x):
+    ...     yield problem.manifold.nearest(x - 0.1 * problem.gradient(x))
+    ...     return sp.solvers.Finished("one step is enough")
+    >>> sp.minimize_sphere(sp.Problem(linear=[3, 4]), [1, 0], method=one_step).nit
+    1
+    """
 
 
 Steps: TypeAlias = Generator[Step | Point, None, str]

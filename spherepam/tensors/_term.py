@@ -83,6 +83,13 @@ class Plane(NamedTuple):
         False if the forms are only a model of g near x.
     expansion_at : function or None
         It takes a, b and y = a·x + b·d, and gives the expansion at y from products that are known.
+
+    Examples
+    --------
+    >>> import numpy as np, spherepam as sp
+    >>> point = sp.Problem(quartic=sp.DiagonalTensor([1, 2])).at([1, 0])
+    >>> np.array(point.expansions[0].in_plane(np.array([0.0, 1])).forms)  # a⁴ + 2b⁴
+    array([[1., 0., 0., 0., 2.]])
     """
 
     forms: list[list[float]]
@@ -105,6 +112,13 @@ class Expansion(ABC):
         ∇g(x), which nobody modifies.
     hessian : ndarray or None
         ∇²g(x) as a real matrix, if it costs no more than the gradient.
+
+    Examples
+    --------
+    >>> import spherepam as sp
+    >>> (expansion,) = sp.Problem(quartic=sp.DiagonalTensor([1, 2])).at([0, 1]).expansions
+    >>> expansion.value, expansion.gradient
+    (2.0, array([0., 8.]))
     """
 
     value: float
