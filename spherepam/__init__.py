@@ -4,7 +4,7 @@ from spherepam import bec, collection
 from spherepam.autodiff import SmoothTerm
 from spherepam.certification import Certificate, certify
 from spherepam.comparison import Comparison, compare
-from spherepam.driver import find_stationary, minimize_sphere, scipy_method
+from spherepam.driver import find_stationary, minimize_batch, minimize_sphere, scipy_method
 from spherepam.linalg import Kronecker
 from spherepam.manifolds import (
     ComplexSphere,
@@ -14,7 +14,7 @@ from spherepam.manifolds import (
     Sphere,
     SphereProduct,
 )
-from spherepam.problem import Point, Problem, Stack
+from spherepam.problem import Batch, Point, Problem, Stack
 from spherepam.second_order import hessian_spectrum
 from spherepam.solvers import Status, Step, available_methods, line_search, register_solver
 from spherepam.tensors import (
@@ -31,6 +31,7 @@ from spherepam.tensors import (
 __version__ = "0.2.0"
 
 __all__ = [
+    "Batch",
     "Certificate",
     "Comparison",
     "ComplexSphere",
@@ -62,6 +63,7 @@ __all__ = [
     "hessian_spectrum",
     "homogenize",
     "line_search",
+    "minimize_batch",
     "minimize_sphere",
     "register_solver",
     "scipy_method",

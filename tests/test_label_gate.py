@@ -56,6 +56,18 @@ def on(manifold):
     return least(sp.Problem(quadratic=B, linear=V, manifold=manifold))
 
 
+def unless_refused(numbers):
+    """A batch matches nothing, so its case must be refused once the labels are shuffled."""
+
+    def case(at):
+        if at is shuffled:
+            with pytest.raises(ValueError, match="Reindex and transpose"):
+                numbers(shuffled)
+        return numbers(in_order)
+
+    return case
+
+
 def mixture(**options):
     gas = bec.Condensate(GRID, B + 2, **options)
     return gas(
@@ -68,6 +80,11 @@ def field(at):
 
 
 CASES = {
+    "Batch": unless_refused(lambda at: sp.Batch(quadratic=STACK, linear=at(F))(X)),
+    "Batch.from_polynomial": unless_refused(
+        lambda at: sp.Batch.from_polynomial({(2, 0): W, (1, 1): at(W)})([1, 2])
+    ),
+    "minimize_batch": unless_refused(lambda at: sp.minimize_batch(sp.Batch(linear=F), at(X)).fun),
     "Problem": lambda at: [
         sp.Problem(quadratic=at(B, 1), linear=at(V), cubic=at(T))(at(X)),
         sp.Problem(quadratic=[B.loc["a"], at(B.loc["b"]), B.loc["c"]])(at(X)),

@@ -5,6 +5,9 @@ The rules are those of a single run. A start that does not end at a strict minim
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from spherepam.checks import Array
@@ -49,7 +52,9 @@ def run_stacked(runner: Runner, problem: Problem, starts: list[Array]) -> list[O
     records = [runner.new_record() for _ in starts]
     with solving(problem) as run, np.errstate(all="ignore"):
         run.work, run.stopping = records[0].work, runner.stopping()
-        ends = _iterate(runner, Stack(run, np.array(starts)), records)
+        ends = iterate_stack(
+            runner, Stack(run, np.array(starts)), partial(_record, runner, records)
+        )
         verdict = convergence(ends)
         is_checked = verdict.has_converged.copy()
         if runner.settings.escape and is_checked.any():
@@ -83,23 +88,35 @@ def run_stacked(runner: Runner, problem: Problem, starts: list[Array]) -> list[O
     return outcomes
 
 
-def _iterate(runner: Runner, now: Stack, records: list[Record]) -> Stack:
-    """Record the iterates of every start, and return the last ones."""
+def _record(
+    runner: Runner, records: list[Record], rounds: int, live: Array, now: Stack, moved: Array
+) -> None:
+    elapsed = runner.clock.elapsed()
+    rows = zip(now.fun[moved].tolist(), now.optimality[moved].tolist(), strict=True)
+    for k, row in zip(live[moved].tolist(), rows, strict=True):
+        records[k].rows.append((*row, elapsed))
+    if rounds:
+        runner.count_step()
+
+
+def iterate_stack(
+    runner: Runner, now: Stack, note: Callable[[int, Array, Stack, Array], None]
+) -> Stack:
+    """The last iterate of every start.
+
+    `note` gets the number of each round, the starts that are left, their iterates, and which of
+    those have moved.
+    """
     assert runner.solver.stacked is not None
     live, steps = np.arange(len(now)), None
     ends, moved = now[live], np.ones(len(now), bool)
     for rounds in range(_MOST_ROUNDS + 1):
-        elapsed = runner.clock.elapsed()
-        rows = zip(now.fun[moved].tolist(), now.optimality[moved].tolist(), strict=True)
-        for k, row in zip(live[moved].tolist(), rows, strict=True):
-            records[k].rows.append((*row, elapsed))
-        if rounds:
-            runner.count_step()
+        note(rounds, live, now, moved)
         verdict = convergence(now)
         going = ~(verdict.has_converged | verdict.has_stalled)
         if (
             rounds == _MOST_ROUNDS
-            or runner.settings.limit_reached(rounds, elapsed)
+            or runner.settings.limit_reached(rounds, runner.clock.elapsed())
             or not going.any()
         ):
             break

@@ -13,7 +13,7 @@ R = TypeVar("R")
 
 Workers = int | Callable[..., Iterable[Any]]
 
-_BATCH = 1024
+_AT_ONCE = 1024
 """A map may read all its tasks at once, so it gets this many: enough to fill a large cluster."""
 
 
@@ -31,12 +31,12 @@ def as_workers(workers: Any) -> Workers:
 
 
 def map_tasks(
-    function: Callable[[T], R], tasks: Iterable[T], workers: Workers
+    function: Callable[[T], R], tasks: Iterable[T], workers: Workers, at_once: int = _AT_ONCE
 ) -> Generator[R, None, None]:
     """The results in the order of the tasks, each as soon as it is ready."""
     if callable(workers):
         remaining = iter(tasks)
-        while batch := [*islice(remaining, _BATCH)]:
+        while batch := [*islice(remaining, at_once)]:
             yield from _through_map(function, batch, workers)
     elif workers == 1 or (isinstance(tasks, Sequence) and len(tasks) == 1):
         yield from map(function, tasks)

@@ -12,6 +12,8 @@ from spherepam.problem._access import (
     require_problem,
     solving,
 )
+from spherepam.problem._batch import Batch, blocks_of, degree_of, gathered, points_of
+from spherepam.problem._batch_rows import BatchFunction, Polynomials, monomials_of
 from spherepam.problem._objective import Objective
 from spherepam.problem._point import (
     Point,
@@ -43,4 +45,4 @@ from spherepam.problem.stopping import (
     unexplained_slope,
 )
 
-__all__ = ["Point", "Problem", "Stack"]
+__all__ = ["Batch", "Point", "Problem", "Stack"]

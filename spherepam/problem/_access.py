@@ -5,6 +5,7 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 from spherepam.checks import Array, describe, require_finite
+from spherepam.problem._batch import Batch
 from spherepam.problem._objective import Objective
 from spherepam.problem._point import Point
 from spherepam.problem._preconditioner import from_size
@@ -83,6 +84,8 @@ def require_problem(problem: Any, name: str = "problem") -> None:
             f"{name} must be a spherepam.Problem, but got pymanopt's. "
             "Convert it with spherepam.Problem.from_pymanopt."
         )
+    if isinstance(problem, Batch):
+        raise TypeError(f"{name} is a Batch. Use minimize_batch, or pass one entry, batch[index].")
     if not isinstance(problem, Problem):
         raise TypeError(
             f"{name} must be a spherepam.Problem, but got {describe(problem)}. Build one with "

@@ -50,6 +50,11 @@ def is_same_value(a: End, b: End) -> bool:
     return abs(a.varying - b.varying) <= a.resolution + b.resolution
 
 
+def point_distance(tol: float) -> float:
+    """In radii, within which two ends are one point. Beside the minimum of t⁴ they err by ∛tol."""
+    return min(2 * max(tol, 1e-8) ** (1 / 3), 0.1)
+
+
 def is_same_point(problem: Problem, a: End, b: End, tol: float) -> bool:
     """Whether they are also one point, up to a sign or phase of each sphere that f ignores."""
     if not is_same_value(a, b):
@@ -62,8 +67,7 @@ def is_same_point(problem: Problem, a: End, b: End, tol: float) -> bool:
     sums = np.bincount(labels, products.real) + 1j * np.bincount(labels, products.imag)
     phases = np.exp(1j * np.angle(sums))[labels]
     phases = phases if a.x.dtype.kind == "c" else np.sign(phases.real)
-    # Beside the minimum of t⁴, a residual of tol leaves an error near its cube root.
-    near = min(2 * max(tol, 1e-8) ** (1 / 3), 0.1) * point.scale.radius
+    near = point_distance(tol) * point.scale.radius
     if point.scale.length(a.x - b.x) <= near:
         return True
     if point.scale.length(a.x - phases * b.x) > near:

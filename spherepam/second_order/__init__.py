@@ -2,7 +2,7 @@
 
 from spherepam.second_order._check import is_nearly_stationary, lower_neighbour
 from spherepam.second_order._convexity import has_one_minimum, may_have_several_minima
-from spherepam.second_order._curvature import are_strict_minima
+from spherepam.second_order._curvature import are_strict_minima, softest_steps
 from spherepam.second_order._global_bound import global_gap
 from spherepam.second_order._index import morse_index
 from spherepam.second_order._neighbours import may_have_reflections

@@ -57,6 +57,9 @@ _DIGITS, _DIGITS_IF_DENSE, _DIGITS_IF_SMALL = 3, 4, 7
 _COARSE_SHIFT = 100.0
 """A δ above this multiple of the slope that tol allows comes from round-off in stiff directions, or
 from a constant part of f. It may hide a saddle among the soft ones."""
+PERTURBATION = 0.08
+"""In radii. Its fourth power, 4·10⁻⁵, shows clearly in f, and a second-order model is still good to
+a few percent."""
 _LARGEST_STACKED = 100
 """Beyond it, a Hessian for every row of a stack no longer stays in the cache."""
 _DENSE_DIRECTIONS = 3
@@ -196,6 +199,14 @@ def are_strict_minima(points: Stack) -> Array:
     size, identity = np.abs(H).max(axis=(1, 2))[:, None, None], np.eye(H.shape[1])
     H -= (_flat_curvature(points)[:, None, None] + 1e3 * EPS * size) * identity
     return _are_definite(Q @ H @ Q + size * (identity - Q))
+
+
+def softest_steps(points: Stack) -> list[Array]:
+    """For real points: a step to each side, along the direction in which f curves least."""
+    H, Q = points.hessians(), tangent_projectors(points)
+    normal = (np.abs(H).max(axis=(1, 2))[:, None, None] + 1) * H.shape[1] * (np.eye(H.shape[1]) - Q)
+    softest = np.linalg.eigh(Q @ H @ Q + normal)[1][:, :, 0] * points.scale.radius
+    return [PERTURBATION * softest, -PERTURBATION * softest]
 
 
 def _dimensions(points: Stack) -> list[int]:

@@ -9,6 +9,7 @@ from spherepam.checks import Array
 from spherepam.manifolds import is_one_sphere
 from spherepam.problem import Point, Stack, exceeds_round_off, lagrangian_hessp, oblique_part
 from spherepam.second_order._curvature import (
+    PERTURBATION,
     SMALL,
     STEPS,
     LowCurvature,
@@ -19,13 +20,10 @@ from spherepam.second_order._curvature import (
 from spherepam.second_order._signs import unsigned_neighbours
 from spherepam.solvers import pcg_points
 
-_PERTURBATION = 0.08
-"""In radii. Its fourth power, 4·10⁻⁵, shows clearly in f, and a second-order model is
-still good to a few percent."""
-_SHORTER = _PERTURBATION / 4.0 ** np.arange(1, 6)
+_SHORTER = PERTURBATION / 4.0 ** np.arange(1, 6)
 """Down to 8·10⁻⁵ radii. A fall κ·t²/2 must exceed ρ·t, so at ρ = 10⁻⁸ this finds any curvature κ
 below −3·10⁻⁴. A weaker one needs a longer distance t, which comes earlier."""
-_SHORTER_IF_NEGATIVE = _PERTURBATION / 4.0 ** np.arange(1, 12)
+_SHORTER_IF_NEGATIVE = PERTURBATION / 4.0 ** np.arange(1, 12)
 """Down to √ε radii, since a narrow curved valley leaves a straight line at once."""
 _FLAT_STEPS_IF_SMALL, _FLAT_STEPS_IF_LARGE = 12, 5
 """The descent from a perturbed point only has to relax the stiff directions. Preconditioned CG
@@ -73,7 +71,7 @@ def _along(point: Point, low: LowCurvature) -> Iterator[Point]:
     d, is_negative = point.tangent(low.direction), low.curvature == -np.inf
     if is_negative:  # half a radius leaves a clear saddle well behind
         yield _both_sides(point, d / 2)[0]
-    perturbed = _both_sides(point, _PERTURBATION * d)
+    perturbed = _both_sides(point, PERTURBATION * d)
     yield from perturbed
     for distance in _SHORTER_IF_NEGATIVE if is_negative else _SHORTER:
         yield from _both_sides(point, distance * d)

@@ -4,14 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from spherepam.checks import Array, as_number, describe
 from spherepam.linalg import finite, inner, norm, probes
 from spherepam.manifolds import Manifold
-from spherepam.problem import Point, Problem
+from spherepam.problem import Point, Problem, Stack, row_dots
 from spherepam.solvers._registry import register_solver
 from spherepam.solvers._status import ROUND_OFF
-from spherepam.solvers._step import Step, Steps
+from spherepam.solvers._step import StackSteps, Step, Steps
 
+_ARMIJO = 0.05
+"""The fraction of the first-order decrease that a step must achieve."""
 _MOST_RETRIES = 80
 """Each halves the step, so after these only round-off can be in the way."""
 
@@ -50,7 +54,23 @@ def block_improvement(point: Point, alpha: float) -> Point:
     return point.at(point.manifold.nearest(descent)) if descent.any() else point
 
 
-@register_solver("bim", yields_start=True)
+def bim_on_stack(now: Stack) -> StackSteps:
+    """`improve` for every row. With the margin m = α·unit − 2λ, the step is x − grad f/m."""
+    margin = 4 * now.reference / now.scale.radius
+    while True:
+        margin = np.maximum(margin, now.residual / now.scale.radius + 1e-300)
+        new = now.moved(now.gradient / -margin[:, None])
+        s, y = new.x - now.x, new.gradient - now.gradient
+        is_lower = new.improves_on(now, by=-_ARMIJO * row_dots(now.gradient, s))
+        curvature = row_dots(s, y) / (row_dots(s, s) + 1e-300)
+        margin = np.where(is_lower, np.where(curvature > 0, curvature, margin / 2), 2 * margin)
+        if not is_lower.all():
+            new[~is_lower] = now[~is_lower]
+        going = yield new
+        now, margin = new[going], margin[going]
+
+
+@register_solver("bim", yields_start=True, stacked=bim_on_stack)
 def bim(problem: Problem, x: Array, *, alpha: float | None = None) -> Steps:
     """With a given α this is SS-HOPM with shift 2α. Without one, α adapts and f never rises."""
     require_one_norm(problem, "bim")
@@ -75,7 +95,7 @@ def improve(point: Point, alpha: float, *, adaptive: bool) -> Iterator[tuple[Poi
         new = block_improvement(point, finite(alpha))
         # An Armijo test, without which x could oscillate about a minimum for ever.
         slope = finite(inner(point.gradient, new.x - point.x))
-        if not (slope < 0 and point.rise_to(new) <= 0.05 * slope):
+        if not (slope < 0 and point.rise_to(new) <= _ARMIJO * slope):
             least = point.residual / (unit * point.scale.radius)
             alpha, retries = neutral + max(2 * (alpha - neutral), least), retries + 1
             continue

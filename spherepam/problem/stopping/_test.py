@@ -217,10 +217,7 @@ def _of_stack(points: Any) -> Verdict:
     state, residual = points._stopping, points.residual
     size = gradient_size(points)
     if (passes := (residual <= state.tol * size) & (residual > 0)).any():
-        credible = variation(points)
-        if (is_inflated := passes & (residual > state.tol * credible)).any():
-            state.ceiling = min(state.ceiling, float(credible[is_inflated].max()))
-        size = np.minimum(size, np.where(passes, credible, np.inf))
+        size = np.minimum(size, np.where(passes, variation(points), np.inf))
     is_bounded = (points.residual <= state.gtol) & (size < np.inf)
     passes = (residual <= state.tol * size) & is_bounded
     has_converged = passes & is_harmless(points.noise, points.varying)
