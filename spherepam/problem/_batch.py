@@ -5,7 +5,8 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Hashable, Iterator, Mapping
-from typing import Any
+from types import EllipsisType
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,7 @@ from spherepam.checks import Array, as_count, as_labels, as_numbers, describe, i
 from spherepam.problem._batch_rows import Polynomials, monomials_of
 from spherepam.problem._problem import Problem
 
+_Index: TypeAlias = ArrayLike | slice | EllipsisType | None
 _ORDERS = {"quartic": 4, "cubic": 3, "quadratic": 2, "linear": 1, "constant": 0}
 _LARGEST_N, _LARGEST_HESSIAN = 16, 2**16
 """The variables, and the coefficients of one Hessian. Beyond them an entry has too many minima for
@@ -107,26 +109,26 @@ class Batch:
     @property
     def shape(self) -> tuple[int, ...]:
         """That of the entries."""
-        return self._shape
+        return self._leading_shape
 
     @property
     def n(self) -> int:
         """The number of variables of each entry."""
-        return self._n
+        return self._variables
 
     def __len__(self) -> int:
         return len(np.broadcast_to(0, self.shape))
 
-    def __getitem__(self, index: Any) -> Any:
-        shape = np.shape(np.broadcast_to(0, self.shape)[index])  # which checks the index
-        index = index if isinstance(index, tuple) else (index,)
+    def __getitem__(self, index: _Index | tuple[_Index, ...]) -> Any:
+        leading: Any = index if isinstance(index, tuple) else (index,)
+        shape = np.shape(np.broadcast_to(0, self.shape)[leading])  # which checks the index
         arrays = {
-            key: array[(*index, *[slice(None)] * _order(key))]
+            key: array[(*leading, *[slice(None)] * _order(key))]
             for key, array in self._arrays.items()
         }
         if shape:
             part = copy.copy(self)
-            part._arrays, part._shape = arrays, shape
+            part._arrays, part._leading_shape = arrays, shape
             part._axes = {place: known for place, known in self._axes.items() if not place}
             return part
         signed: dict[Any, Any] = {k: self._sign * np.array(v, float) for k, v in arrays.items()}
@@ -183,13 +185,13 @@ class Batch:
     ) -> None:
         leading = {key: a.shape[: a.ndim - _order(key)] for key, a in arrays.items()}
         try:
-            self._shape = np.broadcast_shapes(shape, *leading.values())
+            self._leading_shape = np.broadcast_shapes(shape, *leading.values())
         except ValueError:
             listed = ", ".join(f"{key} has {own}" for key, own in leading.items())
             raise ValueError(f"The coefficients' leading axes do not broadcast: {listed}") from None
-        self._n, self._sign = n, sign
+        self._variables, self._sign = n, sign
         self._arrays = {
-            key: np.broadcast_to(array, self._shape + (n,) * _order(key))
+            key: np.broadcast_to(array, self._leading_shape + (n,) * _order(key))
             for key, array in arrays.items()
         }
         if n > _LARGEST_N or _largest(self) > _LARGEST_HESSIAN:

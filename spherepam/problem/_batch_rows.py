@@ -151,13 +151,17 @@ class BatchFunction:
     constant = 0.0
 
     def __init__(self, polynomials: Polynomials, entries: Array, work: Work) -> None:
-        self._n, self._work, forms = polynomials.n, work, polynomials.forms
-        self._tables = {m: monomials_of(self._n, m).hessians(c) for m, c in forms.items() if m > 2}
+        self._variables, self._work, forms = polynomials.n, work, polynomials.forms
+        self._tables = {
+            m: monomials_of(self._variables, m).hessians(c) for m, c in forms.items() if m > 2
+        }
         self._all_linear = forms.get(1)
         self._all_B = None
         if 2 in forms:
             self._all_B = (
-                monomials_of(self._n, 2).hessians(forms[2] / 2).reshape(-1, self._n, self._n)
+                monomials_of(self._variables, 2)
+                .hessians(forms[2] / 2)
+                .reshape(-1, self._variables, self._variables)
             )
         self._count = len(polynomials)
         self._take(entries)
@@ -184,7 +188,7 @@ class BatchFunction:
             jac += gradient
             matrices = own if matrices is None else matrices + own
         if matrices is None:
-            matrices = np.zeros((len(x), self._n, self._n))
+            matrices = np.zeros((len(x), self._variables, self._variables))
         return Evaluation(Bx, varying, jac, matrices)
 
     def times_B(self, v: Array) -> Array:
@@ -207,7 +211,7 @@ class BatchFunction:
         return contracted, rest
 
     def contracted_with(self, y: Array, z: Array) -> Operator:
-        matrices, rest = np.zeros((len(y), self._n, self._n)), np.zeros_like(y)
+        matrices, rest = np.zeros((len(y), self._variables, self._variables)), np.zeros_like(y)
         if 4 in self._tables:  # 12·T(y, z, ·, ·), by polarization
             matrices += (self._hessians(4, y + z) - self._hessians(4, y - z)) / 12
         if 3 in self._tables:
@@ -223,9 +227,9 @@ class BatchFunction:
 
     def _hessians(self, degree: int, x: Array) -> Array:
         self._work.ncontract += len(x)
-        monomials, table = monomials_of(self._n, degree - 2).at(x), self._tables[degree]
+        monomials, table = monomials_of(self._variables, degree - 2).at(x), self._tables[degree]
         if self._is_regular and len(x) > self._count:
             flat = monomials.reshape(self._count, -1, monomials.shape[1]) @ table
         else:
             flat = np.einsum("km,kmi->ki", monomials, table[self._entries])
-        return flat.reshape(len(x), self._n, self._n)
+        return flat.reshape(len(x), self._variables, self._variables)

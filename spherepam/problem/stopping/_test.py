@@ -156,7 +156,7 @@ def _by_round_off(point: Iterate, is_slow: bool, has_stalled: bool) -> Verdict:
     if point.varying - least_value(point) <= round_off.value:
         newton = NewtonStep(point.x, 0.0, True)
     else:
-        enough = math.inf if wants_step or may_be_zero else round_off.value
+        enough = math.inf if wants_step or may_be_zero else _VISIBLE * round_off.value
         newton = newton_step(point, round_off, enough)
     allowed = round_off.value
     if newton.decrement > allowed and newton.is_complete and _is_zero(point, newton):
