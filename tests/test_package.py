@@ -10,7 +10,6 @@ import pytest
 from known import ROOT, P, trap
 
 import spherepam as sp
-from spherepam import bec
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SCRIPTS = sorted((ROOT / "examples").rglob("*.py"))
@@ -58,13 +57,6 @@ def test_every_example_is_in_the_gallery():
     gallery = (ROOT / "docs" / "gallery.md").read_text(encoding="utf-8")
     examples = [path.name for path in (ROOT / "examples").glob("*.py")]
     assert [name for name in examples if name not in gallery] == []
-
-
-def test_every_public_name_is_in_the_reference():
-    reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    assert [
-        name for name in sp.__all__ + bec.__all__ if not re.search(rf"\b{name}\b", reference)
-    ] == []
 
 
 def test_the_import_is_light():

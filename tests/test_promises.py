@@ -17,6 +17,7 @@ from scipy.optimize import OptimizeResult
 import spherepam as sp
 
 RELEASED = ROOT / "tests" / "released"
+RELEASES = ["0.1.0", "457f1b5", "c8d1b41"]
 FOLDERS = {
     "certification": "Certificate certify",
     "comparison": "Comparison compare",
@@ -65,7 +66,7 @@ def test_every_name_imports_from_where_it_did(path):
         assert getattr(module, name) is getattr(sp.bec if "bec" in path else sp, name)
 
 
-@pytest.mark.parametrize("release", ["0.1.0", "457f1b5"])
+@pytest.mark.parametrize("release", RELEASES)
 def test_every_member_is_there_and_takes_the_same_calls(release):
     for line in (RELEASED / f"signatures-{release}.txt").read_text(encoding="utf-8").splitlines():
         path, _, parameters = line.partition("(")
@@ -94,7 +95,7 @@ def test_statuses_keep_their_numbers():
     assert [sp.Status[name] for name in names] == [0, 1, 2, 3, 4, 99]
 
 
-@pytest.mark.parametrize("release", ["0.1.0", "457f1b5"])
+@pytest.mark.parametrize("release", RELEASES)
 def test_saved_results_open_whole(release):
     saved = pickle.loads((RELEASED / f"results-{release}.pickle").read_bytes())
     assert list(saved)[:5] == ["auto", "pam", "pam-classic", "admm", "trust-regions"]

@@ -144,7 +144,7 @@ class HermitianOperator(LinearOperator):  # type: ignore[misc]
 
     @property
     def favours_one_sign(self) -> bool:
-        """Whether the form is as low at |x| as at x, or nearly so."""
+        """Whether the form is as low at ``|x|`` as at x, or nearly so."""
         return self.has_no_positive_coupling
 
     @property

@@ -38,6 +38,21 @@ class Stack:
     manifold, polynomial, scale, work
         As for a `Point`. In a batch, each row has a polynomial of its own, and `polynomial` only
         shows their degrees.
+
+    Examples
+    --------
+    >>> import spherepam as sp
+    >>> def on_stack(stack):
+    ...     while True:
+    ...         stack = stack.moved(-0.1 * stack.gradient)
+    ...         stack = stack[(yield stack)]  # it is sent the rows that must go on
+    >>> @sp.register_solver("plain-descent", stacked=on_stack)
+    ... def on_point(problem, x):
+    ...     while True:
+    ...         yield (x := problem.manifold.nearest(x - 0.1 * problem.gradient(x)))
+    >>> problem = sp.Problem(quadratic=[[1, 0], [0, 2]])
+    >>> round(sp.minimize_sphere(problem, method="plain-descent", n_starts=20, rng=0).fun, 9)
+    1.0
     """
 
     def __init__(self, run: Run, x: Array, function: RowFunction | None = None) -> None:

@@ -55,7 +55,8 @@ class SymmetricTensor(ObjectiveTerm):
 
     A subclass sets `order` and `n`, and writes `apply`. The other members have sound defaults,
     which it may override for speed. Tensors of one order and side can be
-    added, subtracted and multiplied by numbers.
+    added, subtracted and multiplied by numbers. Write ``__neg__``
+    if you know starts for the negated form too.
 
     Attributes
     ----------
