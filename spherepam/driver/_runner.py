@@ -201,14 +201,11 @@ def _may_leave(monitor: Monitor, point: Point) -> bool:
     return monitor.status == Status.CONVERGED
 
 
-def confirmed(problem: Problem, outcome: Outcome, point: Point | None = None) -> Outcome:
+def confirmed(problem: Problem, outcome: Outcome, point: Point) -> Outcome:
     """The outcome, which is no success if the user's own function differs from f at x."""
     outcome.is_spurious = problem.is_spurious(outcome.x)
     if outcome.status != Status.CONVERGED:
         return outcome
-    if point is None:
-        point = problem.at(outcome.x)
-        point.varying = outcome.varying
     if reason := disagreement(problem, point):
         return replace(outcome, status=Status.STALLED, reason=reason, gap=None)
     return outcome

@@ -14,7 +14,15 @@ from spherepam.checks import Array
 from spherepam.driver._record import Outcome, Record
 from spherepam.driver._runner import Runner, confirmed
 from spherepam.linalg import NotFiniteError
-from spherepam.problem import Problem, Stack, convergence, has_round_factors, resolution, solving
+from spherepam.problem import (
+    Point,
+    Problem,
+    Stack,
+    convergence,
+    has_round_factors,
+    resolution,
+    solving,
+)
 from spherepam.search import is_same_value
 from spherepam.second_order import are_strict_minima, has_one_minimum, may_have_reflections
 from spherepam.solvers import Status
@@ -79,7 +87,9 @@ def run_stacked(runner: Runner, problem: Problem, starts: list[Array]) -> list[O
         # Such a start adds only a hit to a minimum whose own point has been checked.
         is_known = verdict.has_converged[k] and runner.settings.point_tol is None
         if is_checked[k] or (is_known and any(is_same_value(outcome, m) for m in checked_alone)):
-            outcomes.append(confirmed(problem, outcome))
+            point = Point(run, outcome.x)
+            point.varying = outcome.varying
+            outcomes.append(confirmed(problem, outcome, point))
             continue
         record.rows.pop()  # the single run records its own start
         outcomes.append(runner.solve(problem, outcome.x, record))

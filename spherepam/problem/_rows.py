@@ -60,7 +60,8 @@ def row_dots(a: Array, b: Array) -> Array:
     """Re(aᴴb) for each row."""
     if a.dtype.kind == "c":
         return np.vecdot(a, b).real
-    return np.einsum("ki,ki->k", a, b) if a.shape[1] < 16 else np.vecdot(a, b)
+    is_tall = len(a) > 50 * a.shape[1]  # `vecdot` is quicker to call, but makes a call for each row
+    return np.einsum("ki,ki->k", a, b) if is_tall else np.vecdot(a, b)
 
 
 def row_products(matrices: Array, vectors: Array) -> Array:

@@ -29,7 +29,7 @@ RANKING_TOL = 1e-4
 _SOFTNESS = 30.0
 """f's error is about the residual squared over the curvature, which in a soft direction may be this
 many times less than the gradient's size over the radius."""
-_TEST_EVERY = 4
+_TEST_EVERY = 6
 """Steps of a stack. The stopping test costs about a third of one."""
 
 

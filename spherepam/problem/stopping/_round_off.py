@@ -33,7 +33,7 @@ _HARMLESS = 1e-10
 _UNDERESTIMATE = 30.0
 """Both have margins, so the estimate has failed only if a measurement exceeds it by this factor."""
 _STALE = 1e3
-"""A measurement steers the run until f or ∇f has changed by this factor."""
+"""A measurement steers the run until ∇f has changed by this factor, or f by its cube."""
 
 
 class RoundOff(NamedTuple):
@@ -75,21 +75,28 @@ def measure(point: Iterate, draws: int = _DRAWS) -> RoundOff:
 
 
 def recent(point: Iterate) -> RoundOff:
-    """A measurement that is good enough to steer by: the run's latest, unless that is stale."""
+    """A measurement of the gradient's round-off to steer by: the latest, unless that is stale."""
     known: RoundOff | None = point._stopping.measured
-    if known is not None:
-        pairs = zip(known.sizes, (abs(point.varying), point._jac_norm), strict=True)
-        if all(then <= _STALE * now and now <= _STALE * then for then, now in pairs):
-            return known
-    return measure(point, draws=2)
+    if known is not None and _are_within(known.sizes[1], point._jac_norm, _STALE):
+        return known
+    return measure(point, draws=1)
 
 
 def noise(point: Iterate) -> float:
     """The round-off in f, for a solver: the estimate where that is harmless, or else measured."""
     estimate, value = typical_noise(point), abs(point.varying)
-    if point._stopping.measured is None and is_harmless(estimate, value):
+    known: RoundOff | None = point._stopping.measured
+    if not math.isfinite(value) or (known is None and is_harmless(estimate, value)):
         return estimate
-    return max(recent(point).value, _SUM_ERROR * value) if math.isfinite(value) else estimate
+    if known is None or not _are_within(known.sizes[0], value, _STALE**3):
+        return measure(point, draws=2).value
+    # As f falls, so does its round-off: in a sum of squares like its root, and otherwise faster.
+    change = value / known.sizes[0] if value else 1.0
+    return max(known.value * max(change, math.sqrt(change)), _SUM_ERROR * value)
+
+
+def _are_within(a: float, b: float, factor: float) -> bool:
+    return a <= factor * b and b <= factor * a
 
 
 def is_harmless(estimate: Any, value: Any) -> Any:
