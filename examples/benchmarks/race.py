@@ -2,7 +2,7 @@
 
     python examples/benchmarks/race.py [--small]
 
-It prints the two tables of docs/choosing.md in Markdown, lists the problems on which "auto" and
+It prints two tables in Markdown, lists the problems on which "auto" and
 "pam" lose, and saves collection_profiles.png. It needs the plot extra, and about four minutes.
 """
 
