@@ -1,6 +1,8 @@
 """Minimize polynomials on the sphere."""
 
-from spherepam import bec, collection
+import sys
+
+from spherepam import bec, checks, collection, linalg, solvers, tensors
 from spherepam.autodiff import SmoothTerm
 from spherepam.certification import Certificate, certify
 from spherepam.comparison import Comparison, compare
@@ -28,7 +30,7 @@ from spherepam.tensors import (
     homogenize,
 )
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Batch",
@@ -68,3 +70,5 @@ __all__ = [
     "register_solver",
     "scipy_method",
 ]
+
+checks.show_plain_signatures(sys.modules[__name__], bec, collection, linalg, solvers, tensors)

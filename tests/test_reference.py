@@ -45,4 +45,11 @@ def test_a_docstring_is_complete(value):
     if is_class:  # a record's fields are its parameters
         documented |= entries_of(sections.get("Attributes", ""))
     assert set(signature.parameters) <= documented
-    assert is_class or signature.return_annotation in (None, "None") or "Returns" in sections
+    assert is_class or "Returns" in sections or value.__annotations__["return"] in (None, "None")
+
+
+def test_help_shows_no_annotations():
+    for value in public_callables():
+        if not (inspect.isclass(value) and issubclass(value, tuple | str | int)):
+            parameters = inspect.signature(value).parameters.values()
+            assert all(p.annotation is p.empty for p in parameters), value

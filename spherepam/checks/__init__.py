@@ -27,6 +27,7 @@ from spherepam.checks._libraries import (
 )
 from spherepam.checks._resources import available_cores, import_extra, require_memory
 from spherepam.checks._sealing import Sealable, is_ours, seal
+from spherepam.checks._signatures import show_plain_signatures
 from spherepam.checks._sparse import SparseEntries, as_scipy_sparse, sparse_entries
 from spherepam.checks._values import (
     Array,

@@ -119,3 +119,13 @@ def test_a_negligible_quartic_does_not_hide_the_mirror_image(weight, n_starts):
     problem = sp.Problem(quartic=quartic, quadratic=np.diag([-1, 1]), linear=[0.1, 0])
     result = sp.minimize_sphere(problem, [1, 0], n_starts=n_starts, rng=0)
     assert result.success and result.funl == pytest.approx([-1.1], abs=1e-4)
+
+
+def test_a_stand_in_that_slides_off_the_saddle_does_not_vouch_for_it():
+    class Tilted(sp.Problem):
+        def stand_in(self, x):
+            return sp.Problem(quadratic=np.diag([0.0, 1.0]), linear=[-2, 0]), np.array([0.0, 1.0])
+
+    result = sp.minimize_sphere(Tilted(quartic=sp.DiagonalTensor([-2, -1, 1, 1])), [0, 0, 1, 0])
+    assert result.success and result.nescape >= 1
+    assert result.fun < -0.99
