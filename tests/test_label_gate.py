@@ -150,6 +150,11 @@ CASES = {
         bec.Condensate(GRID, field(at), field(at))(field(at)),
     ],
     "Coupling": lambda at: mixture(terms=iter([bec.Coupling(at(B))])),
+    "Dipolar": lambda at: bec.Condensate(
+        bec.Grid([(-3, 3)] * 3, 5),
+        B + 2,
+        terms=[bec.Dipolar(at(B), at(pd.Series([1.0, 2, 4], list("xyz"))))],
+    )(np.arange(81) % 7),
     "SpinOrbit": lambda at: mixture(terms=[bec.SpinOrbit(x=at(B))]),
     "Grid": lambda at: [
         *bec.Grid(pd.DataFrame({"low": -V, "high": V}), at(4 * V)).points,
@@ -162,7 +167,8 @@ NO_LABELLED_DATA = """
     Manifold SymmetricTensor Term Expansion Point Stack
     ComplexStiefel PowerSphere SmoothTerm homogenize available_methods register_solver
     Problem.from_function Problem.from_polynomial Problem.from_pymanopt info load
-    Convolution LeeHuangYang LocalEnergy SingletPairing SpinExchange harmonic
+    Convolution Convolution.from_spectrum
+    LeeHuangYang LocalEnergy SingletPairing SpinExchange harmonic
     line_search conjugate_gradients inner norm pam_sweep block_improvement stable_alpha
     Comparison.load Comparison.save Comparison.select Comparison.plot_sweep
     scipy_method

@@ -8,6 +8,7 @@ from spherepam.bec.grids import Grid, harmonic
 from spherepam.bec.terms import (
     Convolution,
     Coupling,
+    Dipolar,
     LeeHuangYang,
     LocalEnergy,
     SingletPairing,
@@ -20,6 +21,7 @@ __all__ = [
     "Condensate",
     "Convolution",
     "Coupling",
+    "Dipolar",
     "Grid",
     "GridWarning",
     "LeeHuangYang",

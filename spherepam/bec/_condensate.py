@@ -27,7 +27,16 @@ from spherepam.bec.grids import (
 from spherepam.bec.model import Model
 from spherepam.bec.multilevel import improved_start, refined_start, stand_in
 from spherepam.bec.starts import own_starts, random_start, with_node
-from spherepam.bec.terms import ALONG_Z, Dipolar, Kinetic, Potential, Rotation, Term, as_contact
+from spherepam.bec.terms import (
+    ALONG_Z,
+    Dipolar,
+    Kinetic,
+    Potential,
+    Rotation,
+    Term,
+    as_contact,
+    as_direction,
+)
 from spherepam.checks import (
     Array,
     Seed,
@@ -36,7 +45,6 @@ from spherepam.checks import (
     as_rng,
     as_vector,
     describe,
-    in_order_of,
     matched,
     require_memory,
 )
@@ -91,7 +99,7 @@ class Condensate(Problem):
         their sum, at 1.
     dipolar : float
         g in ``g/2·∬|φ(r)|²·(1 − 3cos²θ)/|r − r′|³·|φ(r′)|²``, in 3-D, where θ is the angle
-        between r − r′ and the dipoles.
+        between r − r′ and the dipoles. For a tube, a slab or a mixture, use the term `Dipolar`.
     polarization : array_like
         The dipoles' direction: a vector of three numbers, of any length.
     mass : float or array_like
@@ -100,7 +108,7 @@ class Condensate(Problem):
         It frees the populations, and fixes ``Σ m·∫|φₘ|²``. The k components are m = f, …, −f.
     terms : sequence of Term
         More of the energy: `Coupling`, `SpinOrbit`, `SpinExchange`, `SingletPairing`,
-        `Convolution`, `LeeHuangYang`, `LocalEnergy`, or your own.
+        `Dipolar`, `Convolution`, `LeeHuangYang`, `LocalEnergy`, or your own.
 
     Examples
     --------
@@ -147,11 +155,12 @@ class Condensate(Problem):
             _ROUND_TRAP if potential is None else potential, "potential", grid, self._components
         )
         self._rotation = None if rotation is None else as_number(rotation, "rotation")
-        polarization = in_order_of(("x", "y", "z"), polarization, "polarization")
-        self._dipoles, kinetic = Dipolar(dipolar, polarization), Kinetic(mass)
+        self._dipolar = as_number(dipolar, "dipolar")
+        self._polarization = as_direction(polarization)
+        kinetic = Kinetic(mass)
         own: list[Term] = [kinetic, Potential(self._V), self._contact]
         own += [] if self._rotation is None else [Rotation(self._rotation)]
-        own += [self._dipoles] if self._dipoles.g else []
+        own += [Dipolar(self._dipolar, self._polarization)] if self._dipolar else []
         self._model = Model(grid, count, own + self._terms, fixed, magnetization)
         self._terms, self._masses = self._model.terms[len(own) :], kinetic.masses
         super().__init__(**self._model.arguments())
@@ -243,7 +252,8 @@ class Condensate(Problem):
         if self._model.is_split_droplet(x):
             return (
                 "The droplet lies across a periodic boundary, over which dipoles do not interact, "
-                'so this energy is an artefact. Use the scheme "sine", or a larger box.'
+                'so this energy is an artefact. Use the scheme "sine", a larger box, or for an '
+                "endless gas bec.Dipolar with periodic."
             )
         if not self._model.has_collapsed(x):
             return ""
@@ -262,12 +272,12 @@ class Condensate(Problem):
     def __repr__(self) -> str:
         model, names = self._model, [type(term).__name__ for term in self._terms]
         free = model.populations is None and model.magnetization is None
-        x, y, z = self._dipoles.polarization
+        x, y, z = self._polarization
         options = {
             "beta": self._contact.shown(),
             "rotation": self._rotation,
             "populations": "'free'" if free else None,
-            "dipolar": self._dipoles.g or None,
+            "dipolar": self._dipolar or None,
             "polarization": f"({x:.3g}, {y:.3g}, {z:.3g})" if x or y else None,
             "mass": None if set(self._masses) == {1} else self._masses,
             "magnetization": model.magnetization,

@@ -47,7 +47,10 @@ def warnings_about(model: Model, point: Point, residual: float) -> Iterator[Warn
         if model.rotation:
             advice.append("If the rotation is faster than the trap, no box is large enough.")
         if set(cut_off) & set(model.dipolar_periodic_axes):
-            advice.append('Dipoles do not interact across a periodic boundary, so prefer "sine".')
+            advice.append(
+                'Dipoles do not interact across a periodic boundary, so prefer "sine", or for an '
+                "endless gas give bec.Dipolar its periodic axes."
+            )
     highest = np.max([tails(model.grid, f[None], 1 / 4) for f in fields if f.any()], axis=0)
     if unresolved := [axis for axis, tail in enumerate(highest) if tail > _UNRESOLVED_FRACTION]:
         advice.append(

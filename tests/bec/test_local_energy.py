@@ -215,3 +215,33 @@ def test_dipoles_along_the_axis_of_a_tilted_gaussian(direction):
 def test_a_polarization_must_be_a_direction(direction):
     with pytest.raises((ValueError, TypeError), match="polarization"):
         bec.Condensate(bec.Grid([(-1, 1)] * 3, 5), 0, dipolar=1, polarization=direction)
+
+
+def test_a_droplet_of_two_components():
+    e = bec.LocalEnergy(lambda a, b: -0.2 * (10 * a + 12 * b) ** 1.5, per_component=True)
+    grid, beta = bec.Grid((-30, 30), 257, "sine"), [[10, -9], [-9, 12]]
+    droplet = bec.Condensate(grid, beta, 0, populations=[0.6, 0.4], terms=[e])
+    result = sp.minimize_sphere(droplet)
+    assert result.fun == pytest.approx(-4.7849939928, abs=1e-9)
+    assert sum(droplet.state(result.x).energies.values()) == pytest.approx(result.fun)
+
+
+@pytest.mark.parametrize("points", [65, 4501])
+def test_a_quadratic_energy_of_two_densities_is_a_contact_interaction(points):
+    """These components separate, so the search is needed. The larger grid has coarse levels."""
+    grid = bec.Grid((-8, 8), points, "sine")
+    e = bec.LocalEnergy(lambda a, b: 20 * a**2 + 90 * a * b + 25 * b**2, per_component=True)
+    local = bec.Condensate(grid, np.zeros((2, 2)), terms=[e, bec.LeeHuangYang(3)])
+    contact = bec.Condensate(grid, [[40, 90], [90, 50]], terms=[bec.LeeHuangYang(3)])
+    ours, expected = sp.minimize_sphere(local), sp.minimize_sphere(contact)
+    assert ours.fun == pytest.approx(expected.fun, abs=1e-9)
+    frequencies = contact.modes(expected.x, 3).frequencies
+    assert local.modes(ours.x, 3).frequencies == pytest.approx(frequencies, rel=1e-5)
+
+
+def test_the_wrong_number_of_densities_is_refused():
+    with pytest.raises(TypeError, match="per_component=True"):
+        bec.LocalEnergy(lambda a, b: a * b)
+    e = bec.LocalEnergy(lambda a, b: a * b, per_component=True)
+    with pytest.raises(TypeError, match="must take 3 argument"):
+        bec.Condensate(bec.Grid((-8, 8), 17), np.eye(3), terms=[e])

@@ -7,17 +7,21 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 import scipy.fft
+import scipy.linalg
 
 from spherepam.bec.grids._transforms import (
     LONGEST_MATRIX,
     along,
+    along_halves,
+    blocks_of,
     by_parts,
     cut,
     fourier_multiply,
+    prefers_halves,
     sine_transform,
     threads,
 )
@@ -122,12 +126,16 @@ class Sine(Axis):
         return by_parts(self._kinetic_of_real, fields)
 
     def stretched(self, lines: Array, axis: int, size: int) -> Array:
-        modes = sine_transform(lines, axis)
-        return scipy.fft.dst(modes, 1, size, axis, norm="ortho", workers=threads(modes))
+        modes = sine_transform(lines, axis)[cut(axis, None, size)]
+        padding = [(0, 0)] * modes.ndim
+        padding[axis] = (0, size - modes.shape[axis])
+        return sine_transform(np.pad(modes, padding), axis)
 
     def _kinetic_of_real(self, fields: Array) -> Array:
         if self.size <= LONGEST_MATRIX:  # one product beats two transforms
             return along(self._matrix, fields, self.place)
+        if prefers_halves(fields, self.place, self.cells, transforms=2):
+            return along_halves(_kinetic_blocks(self), fields, self.place)
         modes = sine_transform(fields, self.place)
         modes *= self.eigenvalues
         return sine_transform(modes, self.place)
@@ -141,6 +149,18 @@ class Sine(Axis):
 def _kinetic_matrix(line: Sine) -> Array:
     basis = sine_transform(np.eye(line.size), 0)
     return frozen((basis * line.eigenvalues.ravel()) @ basis)
+
+
+@lru_cache(maxsize=4)
+def _kinetic_blocks(line: Axis) -> tuple[Array, Array]:
+    """K is circulant on a periodic axis. Between walls, an odd image is subtracted from that."""
+    m, period = line.size, line.cells * (1 if line.periodic else 2)
+    waves = 2 * np.pi * scipy.fft.rfftfreq(period, line.spacing)
+    column = scipy.fft.irfft(line.energy(waves), period)
+    matrix = scipy.linalg.toeplitz(column[:m])
+    if not line.periodic:
+        matrix -= scipy.linalg.hankel(column[2 : m + 2], column[m + 1 : 2 * m + 1])
+    return blocks_of(matrix)
 
 
 class Difference(Sine):
@@ -187,6 +207,10 @@ class Fourier(Axis):
         return self.waves.ravel()
 
     def kinetic(self, fields: Array) -> Array:
+        is_slow = scipy.fft.next_fast_len(self.size) != self.size
+        if is_slow and prefers_halves(fields, self.place, self.size):
+            product = partial(along_halves, _kinetic_blocks(self), axis=self.place)
+            return by_parts(product, fields)
         if fields.dtype.kind == "c":
             return fourier_multiply(fields, self.eigenvalues, self.place)
         workers = threads(fields)

@@ -16,6 +16,11 @@ Index = tuple[slice | EllipsisType, ...]
 
 LONGEST_MATRIX = 256
 """Along an axis of up to this many points, a dense product beats a fast transform."""
+_POINTS_PER_FACTOR, _LARGEST_FACTOR_SUM = 7, 200
+"""Per entry, a transform takes time in proportion to the sum of its length's prime factors, until
+Bluestein's algorithm takes over. A product by halves is as quick on 7 times as many points."""
+_FEWEST_LINES = 32
+"""With fewer, reading a long matrix takes longer than multiplying by it."""
 _LEAST_THREADED_SIZE = 100_000
 """With fewer entries, starting threads costs more than they save."""
 
@@ -67,23 +72,80 @@ def fourier_multiply(fields: Array, symbol: Array, axis: int) -> Array:
     return lines[cut(axis, None, fields.shape[axis])]
 
 
+def prefers_halves(array: Array, axis: int, period: int, transforms: int = 1) -> bool:
+    """Whether a product on the `halves` of each line beats so many transforms of that period."""
+    m = array.shape[axis]
+    longest = transforms * _POINTS_PER_FACTOR * min(_factor_sum(period), _LARGEST_FACTOR_SUM)
+    return m <= longest and array.size >= _FEWEST_LINES * m
+
+
+@lru_cache(maxsize=64)
+def _factor_sum(n: int) -> int:
+    least = next((p for p in range(2, math.isqrt(n) + 1) if n % p == 0), n)
+    return n if least == n else least + _factor_sum(n // least)
+
+
+def halves(array: Array, axis: int) -> tuple[Array, Array]:
+    """The first halves of each line plus and minus its mirror image. A middle point counts once."""
+    m, mirrored = array.shape[axis], np.flip(array, axis)
+    with_middle, without = cut(axis, None, m - m // 2), cut(axis, None, m // 2)
+    even = array[with_middle] + mirrored[with_middle]
+    even[cut(axis, m // 2, None)] /= 2
+    return even, array[without] - mirrored[without]
+
+
+def blocks_of(matrix: Array) -> tuple[Array, Array]:
+    """What a matrix that commutes with the mirror image does to the two `halves`."""
+    m = len(matrix)
+    even, odd = halves(matrix / 2, 1)
+    even[:, m // 2 :] *= 2
+    return frozen(even[: m - m // 2].copy()), frozen(odd[: m // 2].copy())
+
+
+def along_halves(blocks: tuple[Array, Array], array: Array, axis: int) -> Array:
+    """`along` for a matrix that is given by `blocks_of`, in half the operations."""
+    even, odd = (along(*pair, axis) for pair in zip(blocks, halves(array, axis), strict=True))
+    result, half = np.empty(array.shape, even.dtype), array.shape[axis] // 2
+    first, middle = cut(axis, None, half), cut(axis, half, even.shape[axis])
+    np.add(even[first], odd, out=result[first])
+    np.subtract(even[first], odd, out=np.flip(result, axis)[first])
+    result[middle] = even[middle]
+    return result
+
+
 def sine_transform(array: Array, axis: int) -> Array:
     """The orthonormal sine transform of real lines, which is its own inverse."""
     m = array.shape[axis]
     if m <= LONGEST_MATRIX and array.size >= m * m / 4:
         return along(_sine_matrix(m, array.dtype.char), array, axis)
-    return scipy.fft.dst(array, 1, axis=axis, norm="ortho", workers=threads(array))
+    if not prefers_halves(array, axis, m + 1):
+        return scipy.fft.dst(array, 1, axis=axis, norm="ortho", workers=threads(array))
+    # The sines are even and odd in turn.
+    modes = np.empty(array.shape, array.dtype)
+    for parity, half in enumerate(halves(array, axis)):
+        block = _sine_block(m, array.dtype.char, parity)
+        modes[cut(axis, parity, None, 2)] = along(block, half, axis)
+    return modes
 
 
 @lru_cache(maxsize=16)
 def _sine_matrix(m: int, dtype: str) -> Array:
-    modes = np.arange(1, m + 1)
+    return _sines(m, np.arange(1, m + 1), np.arange(1, m + 1), dtype)
+
+
+@lru_cache(maxsize=16)
+def _sine_block(m: int, dtype: str, parity: int) -> Array:
+    modes = np.arange(1 + parity, m + 1, 2)
+    return _sines(m, modes, np.arange(1, len(modes) + 1), dtype)
+
+
+def _sines(m: int, modes: Array, points: Array, dtype: str) -> Array:
     period = np.sin(np.arange(2 * m + 2) * (np.pi / (m + 1))) * math.sqrt(2 / (m + 1))
-    return frozen(period.astype(dtype)[np.outer(modes, modes) % (2 * m + 2)])
+    return frozen(period.astype(dtype)[np.outer(modes, points) % (2 * m + 2)])
 
 
-def cut(axis: int, start: int | None, stop: int | None) -> Index:
+def cut(axis: int, start: int | None, stop: int | None, step: int | None = None) -> Index:
     """The index of a range along one axis."""
     if axis < 0:
-        return (..., slice(start, stop)) + (slice(None),) * (-1 - axis)
-    return (slice(None),) * axis + (slice(start, stop),)
+        return (..., slice(start, stop, step)) + (slice(None),) * (-1 - axis)
+    return (slice(None),) * axis + (slice(start, stop, step),)

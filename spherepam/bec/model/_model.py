@@ -15,10 +15,10 @@ from spherepam.bec.model._local_term import LocalTerm, summed_equation_of_state
 from spherepam.bec.model._magnetization import FixedMagnetization
 from spherepam.bec.terms import (
     Contact,
-    Dipolar,
     FrozenLocal,
     FrozenQuadratic,
     Term,
+    axes_without_images,
     bind,
     mean_density,
     writes,
@@ -34,6 +34,8 @@ _SPLIT_DENSITY = 0.1
 """Of the peak. A droplet that is this dense at a boundary lies across it, and not just near it."""
 _COMPRESSION = 1e6
 """This multiple of the highest density that the grid can hold stands for the limit ρ → ∞."""
+_CONVEX_TO = 1e-10
+"""A Hessian with a negative eigenvalue of this relative size owes it to round-off."""
 
 
 class Model:
@@ -90,9 +92,25 @@ class Model:
         """Whether the quartic terms could sum to less than zero, or e(ρ) is not convex."""
         if self._least_beta < 0 or not self.local_terms:
             return self._least_beta < 0
+        if (couplings := self.local_couplings) is not None:
+            values = np.linalg.eigvalsh(couplings)
+            if (values[:, 0] < -_CONVEX_TO * values[:, -1]).any():
+                return True
         densities = np.geomspace(EPS * mean_density(self.grid), 1 / self.grid.cell_volume, 200)
         _, mu, stiffness = self.equation_of_state(densities)
         return bool((self._least_beta * densities + stiffness < -100 * EPS * abs(mu)).any())
+
+    @lazy
+    def local_couplings(self) -> Array | None:
+        """Matrices β + ∂²e/∂ρⱼ∂ρₖ over a range of densities, if some e is `per_component`."""
+        if not (terms := [term for term in self.local_terms if term.per_component]):
+            return None
+        totals = np.geomspace(mean_density(self.grid), 1 / self.grid.cell_volume, 20)
+        mixtures = [self._fractions, *(self._fractions + 2 * np.eye(self.components)) / 3]
+        densities = np.hstack([np.outer(fractions, totals) for fractions in mixtures])
+        stiffness = summed_equation_of_state(terms, densities)[2]
+        second = (stiffness / np.sqrt(densities * densities[:, None])).T
+        return np.asarray(self.mean_beta + np.nan_to_num(second))
 
     @lazy
     def may_collapse(self) -> bool:
@@ -102,9 +120,8 @@ class Model:
     @lazy
     def dipolar_periodic_axes(self) -> list[int]:
         """The periodic axes of a dipolar droplet. φ wraps around them, but the kernel does not."""
-        if not (self.local_terms and any(isinstance(term, Dipolar) for term in self.terms)):
-            return []
-        return [axis for axis, wraps in enumerate(self.grid.periodic) if wraps]
+        axes = set().union(*map(axes_without_images, self.terms))
+        return sorted(axes) if self.local_terms else []
 
     @property
     def may_have_rotons(self) -> bool:
@@ -126,8 +143,11 @@ class Model:
         return beta if self.components > 1 else np.array([[beta.sum() / beta.size]])
 
     def equation_of_state(self, density: Array) -> tuple[Array, Array, Array]:
-        """e, e′ and ρ·e″ of all `local_terms`, at total densities |φ|² of any shape. β is apart."""
-        return summed_equation_of_state(self.local_terms, density)
+        """e, e′ and ρ·e″ of all `local_terms`, at total densities |φ|² of any shape. β is apart.
+
+        The components are taken to be mixed evenly.
+        """
+        return summed_equation_of_state(self.local_terms, density, self._fractions)
 
     def has_collapsed(self, x: Array) -> bool:
         """Whether attraction has drawn the cloud down to the spacing of the grid."""
@@ -154,16 +174,22 @@ class Model:
 
     def arguments(self) -> dict[str, Any]:
         """Those of the `Problem` whose f is the energy."""
+        kinds = ([t for t in self.local_terms if t.per_component == kind] for kind in (False, True))
         return {
             "quartic": quartic_of(self.quartic_terms),
             "quadratic": self.quadratic,
-            "terms": [LocalTerm(self.local_terms)] if self.local_terms else [],
+            "terms": [LocalTerm(terms) for terms in kinds if terms],
             "manifold": self.manifold,
         }
 
     def problem(self) -> Problem:
         """A plain problem, which has no starts or coarse grids of its own."""
         return Problem(**self.arguments())
+
+    @lazy
+    def _fractions(self) -> Array:
+        atoms = np.ones(self.components) if self.populations is None else self.populations
+        return atoms / atoms.sum()
 
     @lazy
     def _least_beta(self) -> float:

@@ -23,8 +23,9 @@ def is_immiscible(model: Model) -> bool:
     """Whether some pair of components has βⱼₖ > √(βⱼⱼ·βₖₖ), and so separates."""
     if model.components == 1:
         return False
-    own = np.maximum(model.mean_beta.diagonal(), 0)
-    return bool((np.triu(model.mean_beta, 1) > np.sqrt(np.outer(own, own))).any())
+    betas = model.mean_beta[None] if model.local_couplings is None else model.local_couplings
+    own = np.maximum(betas.diagonal(axis1=1, axis2=2), 0)
+    return bool((np.triu(betas, 1) > np.sqrt(own[:, None] * own[..., None])).any())
 
 
 def domain_starts(model: Model, cloud: Cloud, rng: np.random.Generator) -> Iterator[Array]:

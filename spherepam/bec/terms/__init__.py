@@ -1,11 +1,11 @@
 """The terms of a condensate's energy, one file each."""
 
-from spherepam.bec.terms._base import Term, floored, mean_density, writes
+from spherepam.bec.terms._base import Term, at_fractions, floored, mean_density, writes
 from spherepam.bec.terms._binding import bind
 from spherepam.bec.terms._contact import Contact, as_contact
 from spherepam.bec.terms._convolution import Convolution
 from spherepam.bec.terms._coupling import Coupling
-from spherepam.bec.terms._dipolar import ALONG_Z, Dipolar
+from spherepam.bec.terms._dipolar import ALONG_Z, Dipolar, as_direction, axes_without_images
 from spherepam.bec.terms._kinetic import Kinetic
 from spherepam.bec.terms._lee_huang_yang import LeeHuangYang
 from spherepam.bec.terms._local_energy import LocalEnergy
@@ -19,6 +19,7 @@ from spherepam.bec.terms._spin_orbit import SpinOrbit
 __all__ = [
     "Convolution",
     "Coupling",
+    "Dipolar",
     "LeeHuangYang",
     "LocalEnergy",
     "SingletPairing",

@@ -50,6 +50,8 @@ class Term(MayHaveLabels):
         The size of the rest of the term, as a V or as a β. By default it is measured.
     is_semidefinite : bool
         Whether a quartic term is never negative, and its `mean_field`, if any, is semidefinite.
+    per_component : bool
+        Whether an `equation_of_state` takes the density of each component, and not their sum.
 
     Examples
     --------
@@ -77,6 +79,7 @@ class Term(MayHaveLabels):
     beta_share: Array | None = None
     typical_size: float | None = None
     is_semidefinite: bool = False
+    per_component: bool = False
 
     _unbound: Term | None = None
 
@@ -96,7 +99,7 @@ class Term(MayHaveLabels):
         if writes(self, "mean_field"):
             return self.mean_field(overlap(psi, psi)) * psi
         if has_equation_of_state(self):
-            return self.equation_of_state(_total_density(psi, self.grid))[1] * psi
+            return self.equation_of_state(_density_for(self, psi))[1] * psi
         return apply_coefficients(self, psi)
 
     def mean_field(self, density: Array) -> Array:
@@ -109,14 +112,16 @@ class Term(MayHaveLabels):
     def equation_of_state(self, density: Array) -> tuple[Array, Array, Array]:
         """e(ρ), e′(ρ) and ρ·e″(ρ), for a term ``∫e(ρ)`` of the total density ρ.
 
-        `density` is a positive array of any shape, so e cannot depend on the position.
+        `density` is a positive array of any shape, so e cannot depend on the position. If the term
+        is `per_component`, its first axis holds the k densities. The second result is then ∂e/∂ρⱼ,
+        and the third √(ρⱼρₖ)·∂²e/∂ρⱼ∂ρₖ, with j and k on the first axes.
         """
         raise NotImplementedError(f"{type(self).__name__} is no function of the total density")
 
     def energy(self, psi: Array) -> float:
         """The term's energy, which follows from the method that it writes."""
         if has_equation_of_state(self):
-            per_volume = self.equation_of_state(_total_density(psi, self.grid))[0]
+            per_volume = self.equation_of_state(_density_for(self, psi))[0]
             return float(per_volume.sum()) * self.grid.cell_volume
         total = inner(psi.ravel(), self.apply(psi).ravel()) * self.grid.cell_volume
         return total / 2 if self.degree == 4 else total
@@ -169,8 +174,18 @@ def floored(density: Array, grid: Grid) -> Array:
     return np.maximum(density, EPS**2 * mean_density(grid))
 
 
-def _total_density(psi: Array, grid: Grid) -> Array:
-    return floored(overlap(psi, psi).sum(axis=0), grid)
+def _density_for(term: Term, psi: Array) -> Array:
+    densities = overlap(psi, psi)
+    return floored(densities if term.per_component else densities.sum(axis=0), term.grid)
+
+
+def at_fractions(term: Term, total: Array, fractions: Array) -> tuple[Array, Array, Array]:
+    """A term's equation of state in the total density, where the components have these shares."""
+    if not term.per_component:
+        return term.equation_of_state(total)
+    energy, mu, stiffness = term.equation_of_state(np.multiply.outer(fractions, total))
+    weights = np.sqrt(np.outer(fractions, fractions))
+    return energy, np.tensordot(fractions, mu, 1), np.tensordot(weights, stiffness, 2)
 
 
 def writes(term: Term, method: str) -> bool:

@@ -1,94 +1,120 @@
-"""The interaction of parallel dipoles, by the truncated-kernel method.
-
-Cut off at the box's diagonal R, the kernel (1 − 3cos²θ)/r³ is unchanged between any two points of
-the box. Its Fourier transform is then smooth, and for dipoles along the unit vector n it is
-
-    4π/3·(3(n·k)²/k² − 1)·(1 + 3cos(kR)/(kR)² − 3sin(kR)/(kR)³)
-
-(Ronen, Bortolotti and Bohn, Phys. Rev. A 74, 013623, 2006). Sampled for a period of at least
-side + R, that gives weights with no periodic images. They are computed once, after which each
-convolution needs only the doubled box (Vico, Greengard and Ferrando, J. Comput. Phys. 323, 191,
-2016).
-"""
+"""The interaction of parallel dipoles."""
 
 import math
-from collections.abc import Collection, Sequence
-from itertools import combinations
+from collections.abc import Sequence
 
 import numpy as np
-import scipy.fft
 from numpy.typing import ArrayLike
 
-from spherepam.bec.grids import Grid, cut
+from spherepam.bec.grids import along
 from spherepam.bec.terms._base import Term
-from spherepam.bec.terms._convolution import convolved
-from spherepam.checks import Array, as_number, as_vector, require_memory
+from spherepam.bec.terms._convolution import convolved, fast_periods
+from spherepam.bec.terms._coupling import as_hermitian, require_side
+from spherepam.bec.terms._dipolar_kernel import dipolar_spectrum
+from spherepam.checks import Array, as_array, as_vector, describe, in_order_of, labels_of
+from spherepam.linalg import EPS
 
 ALONG_Z = (0, 0, 1)
 
 
 class Dipolar(Term):
-    """g/2·∬ρ(r)·(1 − 3cos²θ)/|r − r′|³·ρ(r′), where θ lies between r − r′ and `polarization`."""
+    """``½·Σgⱼₖ·∬ρⱼ(r)·(1 − 3cos²θ)/|r − r′|³·ρₖ(r′)``, in 3-D.
+
+    θ is the angle between r − r′ and the dipoles.
+
+    Parameters
+    ----------
+    g : float or array_like
+        A number acts on the total density. A mixture may have a symmetric k×k matrix.
+    polarization : array_like
+        The dipoles' direction: a vector of three numbers, of any length.
+    periodic : str
+        The axes along which the gas repeats without end: ``"z"`` for a tube, or ``"xy"`` for a
+        slab. They must be ``"fourier"``. Along the others there are no images, on any scheme.
+        With ``"xyz"`` a uniform gas has no dipolar energy, as in a large ball.
+
+    Examples
+    --------
+    Dipoles across a slab repel as a contact interaction of 8πg/3 does.
+
+    >>> import spherepam as sp
+    >>> from spherepam import bec
+    >>> grid = bec.Grid([(0, 1), (0, 1), (-7, 7)], [4, 4, 41], ["fourier", "fourier", "sine"])
+    >>> slab = bec.Condensate(grid, 0, bec.harmonic(0, 0, 1), terms=[bec.Dipolar(3, periodic="xy")])
+    >>> contact = bec.Condensate(grid, 8 * 3.14159265, bec.harmonic(0, 0, 1))
+    >>> [round(sp.minimize_sphere(gas).fun, 6) for gas in (slab, contact)]
+    [3.451909, 3.451909]
+    """
 
     degree, makes_complex = 4, False
 
-    def __init__(self, g: float, polarization: ArrayLike) -> None:
-        self.g = as_number(g, "dipolar")
-        self.typical_size = 4 * np.pi / 3 * max(self.g, -2 * self.g)  # its most attractive
-        if polarization is ALONG_Z:
-            self.polarization: Sequence[float] = ALONG_Z
-            return
-        direction = as_vector(polarization, "polarization", 3)
-        if not direction.any():
-            raise ValueError("polarization is the dipoles' direction, so it must not be zero")
-        self.polarization = (direction / math.hypot(*direction)).tolist()
+    def __init__(
+        self, g: ArrayLike, polarization: ArrayLike = ALONG_Z, *, periodic: str = ""
+    ) -> None:
+        self._g = as_array(as_hermitian(g, "g of Dipolar"), "g of Dipolar")
+        self._is_number = self._g.size == 1
+        self._labels = None if self._is_number else labels_of(g)
+        self._direction = as_direction(polarization)
+        if not isinstance(periodic, str):
+            raise TypeError(f'periodic must name axes, as "z" does, but got {describe(periodic)}')
+        if set(periodic) - set("xyz"):
+            raise ValueError(f'periodic must be made of "x", "y" and "z", but got {periodic!r}')
+        self._periodic = periodic
+        # Its most attractive.
+        self.typical_size = 4 * np.pi / 3 * float(max(self._g.max(), -2 * self._g.min()))
 
     def prepare(self) -> None:
-        if (ndim := len(self.grid.shape)) != 3:
-            raise ValueError(f"dipolar needs a 3-D grid, but this one is {ndim}-D")
-        self._spectrum = self.g * _spectrum(self.grid, self.polarization)
+        grid = self.grid
+        if (ndim := len(grid.shape)) != 3:
+            raise ValueError(
+                f"dipolar needs a 3-D grid, but this one is {ndim}-D. For a flat or thin gas, give "
+                "its effective kernel to bec.Convolution.from_spectrum."
+            )
+        wraps = [axis in self._periodic for axis in "xyz"]
+        for axis, is_asked, is_periodic in zip("xyz", wraps, grid.periodic, strict=True):
+            if is_asked and not is_periodic:
+                raise ValueError(
+                    f'Dipolar is periodic along {axis}, so that axis needs the scheme "fourier", '
+                    "but it ends in walls"
+                )
+        if not self._is_number:
+            require_side(self._g, "g of Dipolar", self.components)
+        # g = Σ λ·v·vᵀ needs one convolution for each λ ≠ 0, and products of moments have only one.
+        values, vectors = np.linalg.eigh(np.broadcast_to(self._g, (self.components,) * 2))
+        kept = abs(values) >= 4 * self.components * EPS * abs(values).max()
+        self._sources, self._responses = vectors.T[kept], (vectors * values)[:, kept]
+        self._periods = fast_periods(grid.shape, wraps)
+        self._spectrum = dipolar_spectrum(grid, self._direction, wraps, self._periods)
 
     def mean_field(self, density: Array) -> Array:
-        return convolved(density.sum(axis=0), self._spectrum, [2 * m for m in self.grid.shape])
+        if self.components == 1:
+            return self._g.item() * convolved(density[0], self._spectrum, self._periods)
+        sources = along(self._sources, density, 0)
+        fields = np.array([convolved(source, self._spectrum, self._periods) for source in sources])
+        return along(self._responses, fields, 0)
+
+    def _permuted(self, order: list[int]) -> "Dipolar":
+        return Dipolar(self._g[np.ix_(order, order)], self._direction, periodic=self._periodic)
+
+    def __repr__(self) -> str:
+        g = f"{self._g.item():g}" if self._is_number else f"<{len(self._g)}×{len(self._g)}>"
+        direction = ", ".join(f"{part:.3g}" for part in self._direction)
+        return f"Dipolar({g}, ({direction}), periodic={self._periodic!r})"
 
 
-def _spectrum(grid: Grid, n: Sequence[float]) -> Array:
-    """The `rfftn` of the weights on the doubled box.
-
-    Each term of (n·k)² is even or odd along each axis, so one octant of k is enough.
-    """
-    sides = [m * h for m, h in zip(grid.shape, grid.spacing, strict=True)]
-    R = math.hypot(*sides)
-    halves = [math.ceil((side + R) / (2 * h)) for side, h in zip(sides, grid.spacing, strict=True)]
-    require_memory(48 * math.prod(halves), "The dipolar kernel of this grid")
-    k = np.ix_(
-        *(np.linspace(0, np.pi / h, m + 1) for h, m in zip(grid.spacing, halves, strict=True))
-    )
-    k2 = k[0] ** 2 + k[1] ** 2 + k[2] ** 2
-    k2[0, 0, 0] = 1.0
-    kR = np.sqrt(k2) * R
-    radial = 4 * np.pi / 3 * (1 + 3 * np.cos(kR) / kR**2 - 3 * np.sin(kR) / kR**3) / k2
-    radial[0, 0, 0] = 0.0
-    squares = sum((3 * n[a] ** 2 - 1) * k[a] ** 2 for a in range(3))
-    spectrum = _on_doubled_box(squares * radial, grid.shape, odd=())
-    for a, b in combinations(range(3), 2):
-        if n[a] and n[b] and min(grid.shape[a], grid.shape[b]) > 1:
-            mixed = 6 * n[a] * n[b] * k[a] * k[b]
-            spectrum += _on_doubled_box(mixed * radial, grid.shape, odd=(a, b))
-    return spectrum
+def as_direction(polarization: ArrayLike) -> Sequence[float]:
+    """A unit vector."""
+    if polarization is ALONG_Z:
+        return ALONG_Z
+    ordered = in_order_of(("x", "y", "z"), polarization, "polarization")
+    direction = as_vector(ordered, "polarization", 3)
+    if not direction.any():
+        raise ValueError("polarization is the dipoles' direction, so it must not be zero")
+    return tuple((direction / math.hypot(*direction)).tolist())
 
 
-def _on_doubled_box(octant: Array, shape: tuple[int, ...], odd: Collection[int]) -> Array:
-    """Transform a spectrum to weights, keep the offsets within the box, and transform back."""
-    for axis, m in enumerate(shape):
-        if axis in odd:
-            weights = scipy.fft.idst(octant[cut(axis, 1, -1)], 1, axis=axis)
-            modes = scipy.fft.dst(weights[cut(axis, None, m - 1)], 1, axis=axis)
-            octant = np.pad(modes, [(int(a == axis),) * 2 for a in range(3)])
-        else:
-            weights = scipy.fft.idct(octant, 1, axis=axis)
-            octant = scipy.fft.dct(weights[cut(axis, None, m + 1)], 1, axis=axis)
-    for axis in 0, 1:  # a real transform holds only k ≥ 0 on the last axis
-        negative = np.flip(octant[cut(axis, 1, -1)], axis)
-        octant = np.concatenate([octant, -negative if axis in odd else negative], axis)
-    return octant
+def axes_without_images(term: Term) -> set[int]:
+    """The axes around which φ wraps, while this term's dipoles do not interact across the ends."""
+    if not isinstance(term, Dipolar):
+        return set()
+    return {a for a in range(3) if term.grid.periodic[a] and "xyz"[a] not in term._periodic}

@@ -1,8 +1,11 @@
 """Check a term's equation of state against finite differences."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
-from spherepam.bec.terms._base import Term, floored, mean_density
+from spherepam.bec.terms._base import Term, at_fractions, floored, mean_density
 from spherepam.checks import Array, as_array, frozen
 from spherepam.linalg import EPS
 
@@ -23,22 +26,29 @@ def check_equation_of_state(term: Term) -> None:
             f"{name} has an equation_of_state, so its potential_share and the like would be left "
             "out. Split it into two terms."
         )
+    count = term.components
+    # The derivatives are checked along rays: one that favours each component.
+    for fractions in (1 + np.eye(count)[: count if term.per_component else 1]) / (count + 1):
+        _check_along(partial(_evaluated, term, name, fractions), term, name)
+
+
+def _check_along(evaluated: Callable[[Array], Array], term: Term, name: str) -> None:
     density = _FRACTIONS * mean_density(term.grid)
-    values = _evaluated(term, name, density)
-    _evaluated(term, name, floored(np.zeros(1), term.grid))
-    alone = _evaluated(term, name, density[1:2])[:, 0]
+    values = evaluated(density)
+    evaluated(floored(np.zeros(1), term.grid))
+    alone = evaluated(density[1:2])[:, 0]
     if np.abs(alone - values[:, 1])[0] > _TOLERANCE * np.abs(values[0]).max():
         raise ValueError(
             f"{name} must act on the density entry by entry: return e at each point, not a sum. "
             "For an interaction at a distance, use bec.Convolution."
         )
-    above, below = (_evaluated(term, name, density * (1 + s)) for s in (_STEP, -_STEP))
+    above, below = (evaluated(density * (1 + s)) for s in (_STEP, -_STEP))
     # These approximate ρ·d/dρ of e and of e′.
     differences = (above - below)[:2] / (2 * _STEP)
     errors = np.abs(differences - [density * values[1], values[2]]).max(axis=1)
     round_off = 100 * EPS / _STEP * np.abs(values[:2]).max(axis=1)
     # e may lose digits by cancellation, as ρ − log(1 + ρ) does. A longer step shows how many.
-    wide = _evaluated(term, name, density * (1 - 100 * _STEP))
+    wide = evaluated(density * (1 - 100 * _STEP))
     one_sided = (values - wide)[:2] / (100 * _STEP)
     scatter = np.abs(differences - one_sided).max(axis=1)
     allowed = _TOLERANCE * np.abs(differences).max(axis=1) + round_off + 2 * scatter
@@ -50,11 +60,11 @@ def check_equation_of_state(term: Term) -> None:
             )
 
 
-def _evaluated(term: Term, name: str, density: Array) -> Array:
+def _evaluated(term: Term, name: str, fractions: Array, density: Array) -> Array:
     """e, e′ and ρ·e″ as rows."""
     try:
         with np.errstate(all="ignore"):  # what is not finite gets an error instead
-            parts = term.equation_of_state(frozen(density.copy()))
+            parts = at_fractions(term, frozen(density.copy()), fractions)
     except Exception as error:
         error.add_note(
             f"{name} gets an array of densities, of any shape, and must act on it entry by entry. "

@@ -26,7 +26,7 @@ class FrozenLocal(Term):
     """The ∫e(ρ) of a term that stays bound to its own grid."""
 
     def __init__(self, term: Term) -> None:
-        self.term = term
+        self.term, self.per_component = term, term.per_component
 
     def equation_of_state(self, density: Array) -> tuple[Array, Array, Array]:
         return self.term.equation_of_state(density)
