@@ -1,10 +1,9 @@
 """Ground states of Bose–Einstein condensates, as problems that any method solves."""
 
 from spherepam.bec._condensate import Condensate
-from spherepam.bec._diagnosis import GridWarning
-from spherepam.bec._modes import Modes
 from spherepam.bec._state import State
-from spherepam.bec.grids import Grid, harmonic
+from spherepam.bec.grids import Grid, GridWarning, harmonic
+from spherepam.bec.modes import Modes
 from spherepam.bec.terms import (
     Convolution,
     Coupling,

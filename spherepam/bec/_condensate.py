@@ -11,9 +11,8 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spherepam.bec._diagnosis import warnings_about
-from spherepam.bec._modes import Modes, bogoliubov_modes
-from spherepam.bec._state import State, observe
+from spherepam.bec._diagnosis import remark_on_cores, warnings_about
+from spherepam.bec._state import State, numbered, observe
 from spherepam.bec._wave_functions import as_wave, describes_fields
 from spherepam.bec.grids import (
     BYTES_PER_UNKNOWN,
@@ -25,6 +24,7 @@ from spherepam.bec.grids import (
     harmonic,
 )
 from spherepam.bec.model import Model
+from spherepam.bec.modes import Modes, bogoliubov_modes
 from spherepam.bec.multilevel import improved_start, refined_start, stand_in
 from spherepam.bec.starts import own_starts, random_start, with_node
 from spherepam.bec.terms import (
@@ -36,6 +36,7 @@ from spherepam.bec.terms import (
     Term,
     as_contact,
     as_direction,
+    parameters_of,
 )
 from spherepam.checks import (
     Array,
@@ -193,20 +194,66 @@ class Condensate(Problem):
         it, and a `UserWarning` if a constraint keeps x from solving the Gross–Pitaevskii equation.
         """
         point = self.at(as_point(self, x, "x"))
-        state = observe(self._model, point, component_names(self._components))
+        state = observe(self._model, point, component_names(self._components), self._parameters())
         for warning in warnings_about(self._model, point, state.residual):
             warnings.warn(warning, stacklevel=2)
         return state
 
-    def modes(self, x: ArrayLike | State, k: int = 6) -> Modes:
-        """The k Bogoliubov modes of least magnitude at the stationary state x.
+    def modes(
+        self,
+        x: ArrayLike | State,
+        k: int = 6,
+        *,
+        tol: float | None = None,
+        maxtime: float | None = None,
+        progress: bool = False,
+    ) -> Modes:
+        """The k Bogoliubov modes of least magnitude, at a minimum or a saddle.
 
-        The result has ``frequencies``, ``u``, ``v`` and ``plot()``. At a minimum it needs only
-        Hessian products. At a saddle, where frequencies may be negative or complex, the condensate
-        may have at most 4,096 unknowns. A ValueError refuses an x that is not stationary and a k
-        that is too large, and a RuntimeError says that the eigensolver has not converged.
+        Parameters
+        ----------
+        x : array_like or State
+            A stationary state, from `minimize_sphere` or `find_stationary`.
+        k : int
+            The number of modes.
+        tol : float, optional
+            The relative residual of each mode, by default 1e-7. A frequency errs by its square.
+        maxtime : float, optional
+            In seconds. It is checked after each iteration.
+        progress : bool
+            Whether to show a bar.
+
+        Returns
+        -------
+        Modes
+
+        Raises
+        ------
+        ValueError
+            If x is not stationary, or k is too large.
+        RuntimeError
+            After `maxtime`, or a failure to converge. Its ``result`` holds the modes so far.
+
+        Warns
+        -----
+        GridWarning
+            As `state` does, and if the grid pins a core enough to change a frequency by 1%.
+
+        Examples
+        --------
+        >>> import spherepam as sp
+        >>> from spherepam import bec
+        >>> problem = bec.Condensate(bec.Grid((-12, 12), 97, "sine"), beta=100)
+        >>> problem.modes(sp.minimize_sphere(problem).x, k=2).frequencies.round(4)
+        array([1.    , 1.7353])
         """
-        return bogoliubov_modes(self, self._model, x, k)
+        point, names = self.at(as_point(self, x, "x")), component_names(self._components)
+        modes, doubts = bogoliubov_modes(
+            self, self._model, point.x, names, k, tol, maxtime, progress
+        )
+        for warning in *doubts, *warnings_about(self._model, point, 0.0):
+            warnings.warn(warning, stacklevel=2)
+        return modes
 
     def point(self, psi: Fields | State | Dataset) -> Array:
         """The point x of a wave function: an array, a function, or a list with one per component.
@@ -256,7 +303,7 @@ class Condensate(Problem):
                 "endless gas bec.Dipolar with periodic."
             )
         if not self._model.has_collapsed(x):
-            return ""
+            return remark_on_cores(self._model, self, x)
         return (
             "The cloud has collapsed onto the grid, so this energy depends on the spacing. If it "
             "goes on falling on finer grids, there is no ground state: weaken the attraction."
@@ -290,6 +337,17 @@ class Condensate(Problem):
         ]
         manifold = "" if self.manifold is model.manifold else f" on {self.manifold!r}"
         return f"<Condensate({self.grid!r}, {', '.join(shown)}){manifold}>"
+
+    def _parameters(self) -> dict[str, Any]:
+        """The numbers that a sweep may vary, by the names of their arguments."""
+        count, masses = self._model.components, np.array(self._masses, float)
+        found: dict[str, Any] = {"rotation": self._rotation or 0.0, "dipolar": self._dipolar}
+        found["mass"] = np.resize(masses, count) if count > 1 else masses.item()
+        if not self._contact.varies:
+            found["beta"] = self._contact.beta if count > 1 else self._contact.beta.item()
+        for name, term in zip(numbered(self._terms), self._terms, strict=True):
+            found |= {f"{name}_{key}": value for key, value in parameters_of(term).items()}
+        return found
 
     def _as_wave(self, value: Any, name: str) -> Array:
         is_complex = self.manifold.dtype is complex

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spherepam.bec.grids import tails
+from spherepam.bec.grids import GridWarning, cut, tails
 from spherepam.bec.model import Model
 from spherepam.checks import Array
 from spherepam.linalg import overlap
-from spherepam.problem import Point
+from spherepam.problem import Point, Problem
 
 _EDGE_DENSITY = 1e-4
 """Of the peak, in the outer 32nd of an axis. The energy's relative error is of this order."""
@@ -24,10 +24,43 @@ _LEAST_SLOPE = 0.4
 """Of the steepest slope. A well whose side has become flatter is of finite depth, not a trap."""
 _LEAST_RISE = 1e-3
 """Of μ − min V. If a lattice's minima rise by less towards the boundary, it has no trap."""
+_CORE_CONTRAST = 0.05
+"""Of the peak density. Across a core that is barely resolved, φ̄·φ at two cells' distance is far
+more negative than this."""
+_WIDEST_SPACING = 0.6
+"""Times √(m·U), for the mean field U. There a vortex's lowest frequency is off by a few percent."""
 
 
-class GridWarning(UserWarning):
-    """The box cuts off a confined cloud, or the grid does not resolve it."""
+class _GridRemark(str):
+    """A remark that a caller may also give as a warning."""
+
+    category = GridWarning
+
+
+def remark_on_cores(model: Model, problem: Problem, x: Array) -> str:
+    """That the grid pins a vortex or a dark soliton, if its spacing nears the healing length."""
+    fields = x.reshape(model.shape)
+    if not np.isfinite(x).all() or (x.dtype.kind != "c" and x.min() * x.max() >= 0):
+        return ""
+    density = overlap(fields, fields)
+    crossed = [
+        axis
+        for axis in range(len(model.grid.shape))
+        if overlap(fields[cut(axis + 1, 2, None)], fields[cut(axis + 1, None, -2)]).min(initial=0)
+        < -_CORE_CONTRAST * density.max()
+    ]
+    if not crossed:
+        return ""
+    point, peak = problem.at(x), density.argmax()
+    mean_field = abs((point.jac[peak] / 2 - point.Bx[peak]) / x[peak])
+    wavenumber = np.sqrt(mean_field / np.min(model.quadratic.inverse_mass))
+    if coarse := [a for a in crossed if model.grid.spacing[a] * wavenumber > _WIDEST_SPACING]:
+        return _GridRemark(
+            f"The grid does not resolve a vortex's or a soliton's core along {_named(coarse)}, and "
+            "pins it, so the state's stability and index may be artefacts. Use a spacing of at "
+            f"most {_WIDEST_SPACING / wavenumber:.2g} there."
+        )
+    return ""
 
 
 def warnings_about(model: Model, point: Point, residual: float) -> Iterator[Warning]:

@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from spherepam.bec._plots import plot_state
 from spherepam.bec._vortices import vortices_of
-from spherepam.bec._xarray import to_dataset
 from spherepam.bec.grids import Grid
 from spherepam.bec.model import Model
-from spherepam.bec.terms import Rotation, bind, spin_projections
+from spherepam.bec.output import plot_state, to_dataset
+from spherepam.bec.terms import Rotation, Term, bind, spin_projections
 from spherepam.checks import Array, as_count, as_flag
 from spherepam.linalg import norm, overlap
 from spherepam.problem import Point, PointRecord
@@ -74,6 +73,18 @@ class State(PointRecord):
     angular_momentum: float
     _names: tuple[str, ...] = ()
     """Those of the components, if they have any."""
+    _parameters: dict[str, Any] = field(default_factory=dict)
+    """The condensate's, for `to_xarray`."""
+
+    @property
+    def centre_of_mass(self) -> Array:
+        """⟨xᵢ⟩ for each axis, over all components."""
+        return np.array([self._mean(r) for r in self.grid.coordinates])
+
+    @property
+    def widths(self) -> Array:
+        """``√⟨(xᵢ − ⟨xᵢ⟩)²⟩`` for each axis, over all components."""
+        return np.sqrt([self._mean((r - self._mean(r)) ** 2) for r in self.grid.coordinates])
 
     @property
     def populations(self) -> Array:
@@ -106,18 +117,40 @@ class State(PointRecord):
         return np.concatenate([np.empty((0, 3)), *rows])
 
     def to_xarray(self) -> Dataset:
-        """``psi`` and ``density`` on labelled axes, with the observables as attributes.
+        """``psi`` and ``density`` on labelled axes, the observables, and the scalar parameters.
 
+        All are data variables, so `xarray.concat` keeps them. The observables are attributes too.
         Save it with ``to_netcdf``. `Condensate.point` and ``x0`` take what is read back. It needs
         the ``xarray`` extra.
+
+        Returns
+        -------
+        xarray.Dataset
+
+        Examples
+        --------
+        >>> from spherepam import bec
+        >>> problem = bec.Condensate(bec.Grid((0, 1), 8, "fourier"), beta=3, potential=0)
+        >>> data = problem.state(problem.point(1.0)).to_xarray()
+        >>> float(data.beta), round(float(data.energy), 9)
+        (3.0, 1.5)
         """
-        names = ("energy", "chemical_potential", "residual", "rms", "angular_momentum")
+        of_axes = ("rms", "centre_of_mass", "widths")
+        names = ("energy", "chemical_potential", "residual", "angular_momentum", *of_axes)
         observables = {
             name: getattr(self, name) for name in (*names, "populations", "magnetization")
         }
         observables |= {f"energy_{name}": value for name, value in self.energies.items()}
+        numbers: dict[str, tuple[tuple[str, ...], Any]] = {}
+        for name, value in (self._parameters | observables).items():
+            if name in of_axes:
+                numbers[name] = ("axis",), value
+            elif len(self._stack) == 1:
+                numbers[name] = (), np.reshape(value, ())
+            else:
+                numbers[name] = ("component", "other_component")[: np.ndim(value)], value
         fields = {"psi": self.psi, "density": self.density}
-        return to_dataset(self.grid, fields, observables, self._names)
+        return to_dataset(self.grid, fields, numbers, self._names, observables)
 
     def plot(self, ax: Axes | Sequence[Axes] | Array | None = None, *, column: bool = False) -> Any:
         """Draw each component's density, and its phase if φ is complex.
@@ -127,6 +160,9 @@ class State(PointRecord):
         returns the Axes, or an array of them. It needs the ``plot`` extra.
         """
         return plot_state(self.grid, self._stack, ax, as_flag(column, "column"))
+
+    def _mean(self, values: Array) -> float:
+        return float((self.density * values).sum() / self.density.sum())
 
     @property
     def _stack(self) -> Array:
@@ -140,7 +176,9 @@ class State(PointRecord):
         )
 
 
-def observe(model: Model, point: Point, names: tuple[str, ...] = ()) -> State:
+def observe(
+    model: Model, point: Point, names: tuple[str, ...], parameters: dict[str, Any]
+) -> State:
     """Measure everything at a point."""
     grid, x, count = model.grid, point.x, model.components
     psi = x.reshape(model.shape) / math.sqrt(grid.cell_volume)
@@ -160,14 +198,22 @@ def observe(model: Model, point: Point, names: tuple[str, ...] = ()) -> State:
         rms=np.sqrt([(total * r**2).sum() / total.sum() for r in grid.coordinates]),
         angular_momentum=bind(Rotation(-1), grid, count).energy(psi) if may_circulate else 0.0,
         _names=names,
+        _parameters=parameters,
     )
 
 
+def numbered(terms: Iterable[Term]) -> list[str]:
+    """The terms' names. A second of one name ends in _2."""
+    names: list[str] = []
+    for term in terms:
+        keys = (f"{term.name}_{k}" if k > 1 else term.name for k in itertools.count(1))
+        names.append(next(key for key in keys if key not in names))
+    return names
+
+
 def _energies(model: Model, psi: Array) -> dict[str, float]:
-    energies: dict[str, float] = {}
-    for term in model.terms:
-        numbered = (f"{term.name}_{k}" if k > 1 else term.name for k in itertools.count(1))
-        energies[next(key for key in numbered if key not in energies)] = term.energy(psi)
+    pairs = zip(numbered(model.terms), model.terms, strict=True)
+    energies = {name: term.energy(psi) for name, term in pairs}
     return dict.fromkeys(_ALWAYS_LISTED, 0.0) | energies
 
 

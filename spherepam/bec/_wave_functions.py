@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from spherepam.bec._state import State
-from spherepam.bec._xarray import saved_grid
 from spherepam.bec.grids import (
     Grid,
     as_complex,
@@ -22,6 +21,7 @@ from spherepam.bec.grids import (
 )
 from spherepam.bec.model import Model
 from spherepam.bec.multilevel import as_start
+from spherepam.bec.output import saved_grid
 from spherepam.checks import Array, Labels
 from spherepam.linalg import norm
 

@@ -6,7 +6,7 @@ from known import trap
 
 import spherepam as sp
 from spherepam import bec
-from spherepam.bec import _modes, _modes_minimum
+from spherepam.bec.modes import _solve
 
 LINE = bec.Grid((-7, 7), 40, "fourier")
 SPIN = np.full((3, 3), 20.0)
@@ -50,12 +50,14 @@ def assert_solves_the_equations(problem, x, modes):
             assert norms[0] == pytest.approx(1)
 
 
+def use_only(method, patch):
+    patch.setattr(_solve, "_LARGEST_SHARE", 0 if method == "dense" else 1)
+    patch.setattr(_solve, "davidson" if method == "dense" else "modes_by_matrix", None)
+
+
 @pytest.fixture(params=["dense", "iterative"])
 def either_solver(request, monkeypatch):
-    if request.param == "iterative":
-        monkeypatch.setattr(_modes, "modes_by_matrix", None)
-    else:
-        monkeypatch.setattr(_modes, "modes_of_minimum", lambda system, k: None)
+    use_only(request.param, monkeypatch)
 
 
 def test_a_trapped_gas_on_a_line():
@@ -148,9 +150,9 @@ def test_every_term_agrees_with_the_matrix_of_differences(name, monkeypatch):
     A, B = np.transpose([*map(linearized(problem, x)[1], np.eye(len(x)))], (1, 2, 0))
     spectrum = np.linalg.eigvals(np.block([[A, B], [-B.conj(), -A.conj()]])).real
     expected = [0] * goldstones + sorted(spectrum[spectrum > 1e-2])
-    for unused in ("modes_by_matrix", "modes_of_minimum"):
+    for method in "dense", "iterative":
         with monkeypatch.context() as patch:
-            patch.setattr(_modes, unused, lambda system, k: None)
+            use_only(method, patch)
             modes = problem.modes(x, 4)
         assert modes.frequencies == pytest.approx(expected[:4], rel=1e-5, abs=1e-12)
         assert_solves_the_equations(problem, x, modes)
@@ -203,8 +205,6 @@ def test_refusals_name_their_cause():
         problem.modes(gaussian, 1000)
     with pytest.raises(ValueError, match="k must"):
         problem.modes(gaussian, 0)
-    with pytest.raises(ValueError, match=r"saddle.*at most 4096 unknowns"):
-        problem.modes(problem.point(lambda x, y: x * np.exp(-(x**2 + y**2) / 2)), 1)
 
 
 def test_a_constraint_that_the_dynamics_breaks_is_refused():
@@ -215,10 +215,77 @@ def test_a_constraint_that_the_dynamics_breaks_is_refused():
 
 
 def test_an_eigensolver_that_has_not_converged_says_so(monkeypatch):
-    monkeypatch.setattr(_modes_minimum, "_MAX_ITERATIONS", 3)
+    monkeypatch.setattr(_solve, "_MAX_ITERATIONS", 3)
     problem = trap(1, 5000, 10)
-    with pytest.raises(RuntimeError, match="has not converged"):
-        problem.modes(ground_state(problem))
+    with pytest.raises(RuntimeError, match="has not converged") as caught:
+        problem.modes(x := ground_state(problem))
+    assert caught.value.result.frequencies[0] == pytest.approx(1, rel=0.05)
+    with pytest.raises(RuntimeError, match="maxtime") as caught:
+        problem.modes(x, 2, maxtime=0, progress=True)
+    assert caught.value.result.u.shape == (2, 4998)
+
+
+@pytest.mark.parametrize(("beta", "side", "tol"), [(3e5, 95, None), (1e5, 67, 1e-6)])
+def test_a_sound_wave_is_no_symmetry(beta, side, tol):
+    problem = trap(1, 2049, beta, side, "sine")
+    modes = problem.modes(sp.minimize_sphere(problem, tol=tol).x, 3)
+    assert modes.frequencies == pytest.approx(np.sqrt([1, 3, 6]), rel=1e-5)
+
+
+def test_a_soliton_in_a_weak_trap_is_not_free():
+    problem = bec.Condensate(bec.Grid((-12, 12), 192, "fourier"), -3, bec.harmonic(1e-4))
+    x = sp.find_stationary(problem, problem.point(lambda x: 1 / np.cosh(1.5 * x))).x
+    assert problem.modes(x, 1).frequencies == pytest.approx([1e-4], rel=1e-2)
+
+
+@pytest.mark.parametrize("atoms", [1e-9, 1e-16])
+def test_an_impurity(atoms):
+    grid = bec.Grid((-12, 12), 129, "sine")
+    problem = bec.Condensate(grid, [[100, 50], [50, 100]], populations=[1, atoms])
+    modes = problem.modes(sp.minimize_sphere(problem).x, 3)
+    assert modes.frequencies == pytest.approx([0.7059, 1, 1.4114], abs=1e-4)
+    assert modes.to_xarray().u.dims == ("mode", "component", "x")
+
+
+def test_a_cigar_sloshes_at_its_trap_frequency(monkeypatch):
+    monkeypatch.setattr(_solve, "_MAX_ITERATIONS", 40)
+    grid = bec.Grid([(-1200, 1200), (-5, 5)], [96, 20], "fourier")
+    problem = bec.Condensate(grid, 4000, bec.harmonic(2e-3, 1))
+    modes = problem.modes(sp.minimize_sphere(problem).x, 1)
+    assert modes.frequencies == pytest.approx([2e-3], rel=1e-2)
+
+
+def test_a_pinned_core_is_named():
+    def soliton(points):
+        problem = trap(1, points, 100, 12, "fourier")
+        start = ground_state(problem) * np.tanh(3 * problem.grid.axes[0])
+        return problem, sp.find_stationary(problem, start)
+
+    coarse, pinned = soliton(72)
+    assert "does not resolve" in pinned.message
+    with pytest.warns(bec.GridWarning) as caught:
+        wrong = coarse.modes(pinned.x, 1).frequencies
+    assert "pins it" in str(caught[0].message)
+    fine, free = soliton(256)
+    assert "does not resolve" not in free.message
+    assert abs(wrong / fine.modes(free.x, 1).frequencies - 1) > 0.05
+
+
+def test_a_saddle_of_high_index_agrees_with_the_matrix(monkeypatch):
+    problem = trap(1, 160, 20, 9, "fourier")
+    level = np.linalg.eigh(problem.quadratic @ np.eye(160))[1][:, 7]
+    x, found = sp.find_stationary(problem, level).x, []
+    for method in "dense", "iterative":
+        with monkeypatch.context() as patch:
+            use_only(method, patch)
+            found.append(np.sort_complex(problem.modes(x, 4).frequencies.round(7)))
+    assert found[0] == pytest.approx(found[1], abs=1e-6)
+
+
+def test_a_large_saddle_needs_no_matrix():
+    problem = trap(2, 72, 0, 7, "fourier")
+    modes = problem.modes(problem.point(lambda x, y: x * np.exp(-(x**2 + y**2) / 2)), 5)
+    assert sorted(modes.frequencies) == pytest.approx([-1, 0, 1, 1, 1])
 
 
 def test_the_legend_of_a_mixture_covers_no_wave():

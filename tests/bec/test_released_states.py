@@ -1,8 +1,9 @@
-"""States that the release 457f1b5 saved as netCDF open whole."""
+"""States that the releases saved as netCDF open whole."""
 
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import spherepam as sp
@@ -15,9 +16,12 @@ pytestmark = pytest.mark.filterwarnings("ignore:numpy.ndarray size changed")
 RELEASED = Path(__file__).parents[1] / "released"
 LINE = bec.Grid((-8, 8), 65, "sine")
 PLANE = bec.Grid([(-6, 6), (-5.5, 5.5)], [28, 33], ["fourier", "sine"])
+NAMED = pd.DataFrame([[20, 10], [10, 15]], ["up", "down"], ["up", "down"])
 PROBLEMS = {
-    "real": bec.Condensate(LINE, [[20, 10], [10, 15]], populations=[0.4, 0.6]),
-    "complex": bec.Condensate(PLANE, 30, rotation=0.7),
+    "real-457f1b5": bec.Condensate(LINE, [[20, 10], [10, 15]], populations=[0.4, 0.6]),
+    "complex-457f1b5": bec.Condensate(PLANE, 30, rotation=0.7),
+    "complex-c8d1b41": bec.Condensate(PLANE, 30, rotation=0.7),
+    "named-c8d1b41": bec.Condensate(LINE, NAMED, populations=[0.4, 0.6]),
 }
 
 
@@ -25,11 +29,11 @@ PROBLEMS = {
 @pytest.mark.parametrize("kind", PROBLEMS)
 def test_a_released_state_opens_whole(kind, auto_complex):
     problem = PROBLEMS[kind]
-    saved = xarray.load_dataset(RELEASED / f"state-{kind}-457f1b5.nc", auto_complex=auto_complex)
+    saved = xarray.load_dataset(RELEASED / f"state-{kind}.nc", auto_complex=auto_complex)
     now = problem.state(problem.point(saved)).to_xarray()
-    assert now.psi.dtype == (complex if kind == "complex" else float)
+    assert now.psi.dtype == (complex if "complex" in kind else float)
     xarray.testing.assert_allclose(now.density, saved.density)
-    assert set(saved.data_vars) == set(now.data_vars) and saved.attrs.keys() <= now.attrs.keys()
+    assert set(saved.variables) <= set(now.variables) and saved.attrs.keys() <= now.attrs.keys()
     for name, value in saved.attrs.items():
         assert np.all(
             now.attrs[name] == (value if name == "scheme" else pytest.approx(value, abs=1e-7))

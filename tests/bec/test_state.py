@@ -257,3 +257,23 @@ def test_derivatives_refuse_an_array_of_another_grid(scheme):
             grid.laplacian(wrong)
     with pytest.raises(ValueError, match="axis must be below 2"):
         grid.derivative(psi, 2)
+
+
+@pytest.mark.filterwarnings("ignore:numpy.ndarray size changed")
+def test_a_sweep_survives_concat_and_a_file(tmp_path):
+    xarray, grid = pytest.importorskip("xarray"), bec.Grid((-10, 10), 65, "sine")
+    gases = [bec.Condensate(grid, beta, terms=[bec.LeeHuangYang(0)]) for beta in (10, 100)]
+    states = [gas.state(sp.minimize_sphere(gas).x).to_xarray() for gas in gases]
+    xarray.concat(states, "beta").to_netcdf(tmp_path / "sweep.nc")
+    sweep = xarray.load_dataset(tmp_path / "sweep.nc")
+    assert sweep.energy.values == pytest.approx([1.947, 8.509], abs=1e-3)
+    assert sweep.widths.dims == ("beta", "axis") and not sweep.lee_huang_yang_gamma.any()
+    assert gases[1](gases[1].point(sweep.sel(beta=100))) == pytest.approx(states[1].attrs["energy"])
+
+
+def test_widths_are_about_the_centre_of_mass():
+    gas = bec.Condensate(bec.Grid([(-9, 9)] * 2, 48, "fourier"), np.eye(2), 0)
+    state = gas.state(gas.point(lambda x, y: np.exp(-((x - 2) ** 2) / 4 - (y + 1) ** 2)))
+    assert state.centre_of_mass == pytest.approx([2, -1])
+    assert state.widths == pytest.approx([1, 0.5])
+    assert state.rms == pytest.approx(np.hypot([2, 1], [1, 0.5]))

@@ -15,6 +15,7 @@ from spherepam.bec.grids._grid import (
     BYTES_PER_UNKNOWN,
     Coefficients,
     Grid,
+    GridWarning,
     by_component,
     coarser,
     finest,
@@ -35,6 +36,7 @@ from spherepam.bec.grids._operators import (
     eigenvalues,
     filtered,
     schroedinger,
+    shifted,
     tails,
     turned,
 )
@@ -42,4 +44,4 @@ from spherepam.bec.grids._tables import as_complex, is_labelled
 from spherepam.bec.grids._transforms import along, cut, fourier_multiply, threads
 from spherepam.bec.grids._window import Window, profiles
 
-__all__ = ["Grid", "harmonic"]
+__all__ = ["Grid", "GridWarning", "harmonic"]

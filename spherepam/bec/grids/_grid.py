@@ -35,6 +35,18 @@ BYTES_PER_UNKNOWN = 100
 """The least that a solve needs: about a dozen vectors of doubles."""
 
 
+class GridWarning(UserWarning):
+    """The box cuts off a confined cloud, or the grid does not resolve it.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from spherepam import bec
+    >>> with warnings.catch_warnings(action="ignore", category=bec.GridWarning):
+    ...     state = bec.Condensate(bec.Grid((-1, 1), 9), beta=100).state([1] * 7)
+    """
+
+
 class Grid:
     """A uniform grid in one to three dimensions. Equal grids compare equal.
 

@@ -90,6 +90,15 @@ def turned(grid: Grid, x: Array, angle: float) -> Array:
     return fields.reshape(-1)
 
 
+def shifted(grid: Grid, fields: Array, cells: float) -> Array:
+    """Fields, moved by a fraction of a cell along every axis, by their Fourier series."""
+    for line in lines_of(grid):
+        fields = fourier_multiply(
+            fields, np.exp(1j * cells * line.spacing * line.waves), line.place
+        )
+    return fields
+
+
 def _shear(line: Axis, other: Axis, slope: float) -> Array:
     """exp(i·slope·k·y), for the waves k of one axis and the points y of another, as powers."""
     rates = 1j * slope * line.waves

@@ -23,7 +23,7 @@ from spherepam.bec.terms import (
     mean_density,
     writes,
 )
-from spherepam.checks import Array
+from spherepam.checks import Array, is_ours
 from spherepam.linalg import EPS, lazy, overlap
 from spherepam.manifolds import ComplexSphere, Manifold, Sphere, SphereProduct
 from spherepam.problem import Problem
@@ -86,6 +86,12 @@ class Model:
         """Whether every term is a function of the density, or equals its declared coefficients."""
         own = (term for term in self.terms if writes(term, "apply") or writes(term, "mean_field"))
         return all(term.typical_size == 0 for term in own)
+
+    @property
+    def is_uniform(self) -> bool:
+        """Whether the interactions are known to be the same at every place."""
+        is_field = self.components == 1 and summed_beta(self.quartic_terms).size > 1
+        return not is_field and all(map(is_ours, self.quartic_terms))
 
     @lazy
     def may_attract(self) -> bool:

@@ -1,6 +1,13 @@
 """The terms of a condensate's energy, one file each."""
 
-from spherepam.bec.terms._base import Term, at_fractions, floored, mean_density, writes
+from spherepam.bec.terms._base import (
+    Term,
+    at_fractions,
+    floored,
+    mean_density,
+    parameters_of,
+    writes,
+)
 from spherepam.bec.terms._binding import bind
 from spherepam.bec.terms._contact import Contact, as_contact
 from spherepam.bec.terms._convolution import Convolution

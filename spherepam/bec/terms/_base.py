@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 import re
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from types import MappingProxyType
 
 import numpy as np
@@ -186,6 +188,14 @@ def at_fractions(term: Term, total: Array, fractions: Array) -> tuple[Array, Arr
     energy, mu, stiffness = term.equation_of_state(np.multiply.outer(fractions, total))
     weights = np.sqrt(np.outer(fractions, fractions))
     return energy, np.tensordot(fractions, mu, 1), np.tensordot(weights, stiffness, 2)
+
+
+def parameters_of(term: Term) -> dict[str, float]:
+    """The real numbers that a term keeps under the names of its constructor's arguments."""
+    names = inspect.signature(type(term).__init__).parameters
+    values = {name: vars(term).get(name, vars(term).get(f"_{name}")) for name in names}
+    arrays = {k: np.asarray(v) for k, v in values.items() if isinstance(v, Real | np.ndarray)}
+    return {k: float(v.item()) for k, v in arrays.items() if v.size == 1 and v.dtype.kind in "iuf"}
 
 
 def writes(term: Term, method: str) -> bool:

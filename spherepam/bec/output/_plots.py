@@ -15,6 +15,9 @@ from spherepam.checks import Array, import_extra
 _DENSITY = r"$|\varphi|^2$"
 _VISIBLE = 1e-4
 """Of the peak density. Below it a phase, or the shape of a whole component, is noise."""
+_MOST_ELONGATION = 6
+"""Of a box that is drawn to scale. A longer one would be too thin to read."""
+_PLAIN_POWERS = (-2, 4)
 
 Panel = Callable[[Any], None]
 
@@ -46,7 +49,7 @@ def _panels(grid: Grid, fields: Array) -> list[list[Panel]]:
         for plane in combinations(range(len(peak)), 2):
             index = tuple(slice(None) if k in plane else i for k, i in enumerate(peak))
             where = "".join(
-                f" at {'xyz'[k]} = {round(grid.axes[k][i], 9) + 0.0:.3g}"
+                f" at {'xyz'[k]} = {coordinate_text(grid, k, i)}"
                 for k, i in enumerate(peak)
                 if k not in plane
             )
@@ -77,6 +80,7 @@ def _draw_lines(grid: Grid, densities: Array, ax: Any) -> None:
     for j, density in enumerate(densities, start=1):
         ax.plot(grid.axes[0], density, label=f"component {j}" if len(densities) > 1 else None)
     ax.set(xlabel="$x$", ylabel=f"density {_DENSITY}", xlim=grid.box[0])
+    with_short_ticks(ax)
     if len(densities) > 1:
         ax.legend(frameon=False)
 
@@ -103,8 +107,25 @@ def draw_image(grid: Grid, plane: tuple[int, int], values: Array, ax: Any, **sty
         for k in plane
         for end, side in ((0, -1), (-1, 1))
     ]
-    to_scale = 1 / 3 <= (extent[1] - extent[0]) / (extent[3] - extent[2]) <= 3
+    # All panels of one grid are to scale, or none, so that they can be compared.
+    sides = [high - low for low, high in grid.box]
+    to_scale = max(sides) <= _MOST_ELONGATION * min(sides)
     style["aspect"] = "equal" if to_scale else "auto"
     image = ax.imshow(values.T, origin="lower", extent=extent, **style)
     ax.set(xlabel=f"${'xyz'[plane[0]]}$", ylabel=f"${'xyz'[plane[1]]}$")
-    return ax.figure.colorbar(image, ax=ax)
+    with_short_ticks(ax)
+    bar = ax.figure.colorbar(image, ax=ax)
+    bar.formatter.set_powerlimits(_PLAIN_POWERS)
+    bar.ax.yaxis.set_offset_position("left")  # away from the title
+    return bar
+
+
+def with_short_ticks(ax: Any) -> None:
+    """Take a power of ten out of long labels, which would overlap."""
+    ax.ticklabel_format(scilimits=_PLAIN_POWERS, useMathText=True)
+
+
+def coordinate_text(grid: Grid, axis: int, index: Any) -> str:
+    """A point's coordinate, without its round-off, in any units."""
+    value = grid.axes[axis][index]
+    return f"{value if abs(value) > 1e-9 * grid.spacing[axis] else 0:.3g}"

@@ -14,28 +14,41 @@ Projecting n and Jn out removes that zero frequency, and leaves the others as th
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from spherepam.bec.model import Model
+from spherepam.bec.preconditioners import EnvelopeWaves
 from spherepam.bec.terms import spin_projections
 from spherepam.checks import Array
-from spherepam.linalg import EPS, Operator, as_inverse, gaussian, inner, norm, on_rows, overlap
+from spherepam.linalg import (
+    EPS,
+    Operator,
+    as_inverse,
+    gaussian,
+    inner,
+    lazy,
+    norm,
+    on_rows,
+    overlap,
+)
 from spherepam.manifolds import ComplexSphere
 from spherepam.problem import Point, Problem
 
 _STATIONARY = 1e-5
-"""The largest relative residual of x. The frequencies are about as accurate as that residual."""
+"""The largest relative residual of x. From there Newton's method surely stays with this state."""
 _EMPTY = 1e-4
-"""A normal shorter than this fraction of x belongs to components that hold the solver's error."""
+"""A free population whose normal is shorter than this fraction of x is the solver's error."""
 _CONSERVED = 1e-12
 """A population whose relative rate of change is below this changes only by round-off."""
-_ZERO_PER_RESIDUAL, _ZERO_FLOOR = 10.0, 1e-7
-"""Along a symmetry the curvature is about the residual, not 0. The grid adds a little."""
-_PHASE_SHIFT = 0.25
-"""Of the highest wanted frequency. From 0.2 to 1 the number of iterations changes little."""
+_NOISE_PER_RESIDUAL, _LEAST_NOISE = 10.0, 1e-12
+"""Along a symmetry the curvature is about the residual, or else round-off, and not 0."""
+_SOFT = 0.05
+"""Of μ. Waves of less kinetic energy are softer than the problem's preconditioner assumes."""
+_PHASE_SHIFT = 1.0
+"""Of the kinetic energy up to which the long waves are inverted apart."""
 
 
 class Sector(NamedTuple):
@@ -46,26 +59,21 @@ class Sector(NamedTuple):
 
     hessian: Operator
     project: Operator
-    preconditioner: Callable[[float], Operator]
-    """It takes the highest frequency that is wanted."""
+    preconditioner: Operator
     length: int
 
 
-class Eigenpairs(NamedTuple):
-    """Solutions of H·z = ω·(−iJ)·z, of both signs, in the span of the orthonormal rows `basis`.
-
-    The columns of `vectors` are the coefficients of z, and `H` and `J` are projected on the basis.
-    """
-
-    frequencies: Array
-    vectors: Array
-    basis: Array
-    H: Array
-    J: Array
+def linearized(problem: Problem, model: Model, x: Array) -> Linearization:
+    """H at a stationary state. Any other x is refused."""
+    system = Linearization(problem, model, x)
+    residual = norm(system.force) / (norm(x) * system.scale)
+    if not residual <= _STATIONARY:
+        raise ValueError(_why_not_stationary(problem.at(x), residual))
+    return system
 
 
 class Linearization:
-    """H at a stationary state. Any other x is refused.
+    """H at x.
 
     Attributes
     ----------
@@ -75,16 +83,22 @@ class Linearization:
         The number of modes: one for each ± pair of frequencies.
     scale
         A typical energy, about the chemical potential.
-    zero
+    force, residual
+        What is left of the Gross–Pitaevskii equation, and its relative size. Where populations are
+        fixed, that is the largest of any component, however few atoms it has.
+    noise
         An eigenvalue of H of this size or less cannot be told from 0.
     """
 
     def __init__(self, problem: Problem, model: Model, x: Array) -> None:
-        self.x, self._components, radius = x, model.components, norm(x)
+        self._problem, self.model, self._components = problem, model, model.components
+        radius = norm(x)
         on_sphere = problem.with_manifold(ComplexSphere(len(x), radius=radius))
         self._complex = on_sphere.at(x.astype(complex))
         is_own = problem.manifold is model.manifold
         self._point = problem.at(x) if is_own else self._complex
+        self.x = x
+        self._is_fixed = is_own and model.populations is not None
 
         weights = self._orthonormalized(_conserved_weights(model, self._complex))
         self.normals = np.array([self._scaled(x, row) for row in weights])
@@ -92,10 +106,32 @@ class Linearization:
         force = self._point.jac / 2
         self._mu = (self.normals.conj() @ force).real @ weights
         self.scale = max(self._point.reference, self._point.scale.spread) / (2 * radius) or 1.0
-        residual = norm(force - self._scaled(x, self._mu)) / (radius * self.scale)
-        if not residual <= _STATIONARY:
-            raise ValueError(_why_not_stationary(problem.at(x), residual))
-        self.zero = (_ZERO_PER_RESIDUAL * residual + _ZERO_FLOOR) * self.scale
+        self.force = force - self._scaled(x, self._mu)
+        parts = self._components if self._is_fixed else 1
+        pairs = zip(self.force.reshape(parts, -1), x.reshape(parts, -1), strict=True)
+        self.residual = max(norm(rest) / norm(part) for rest, part in pairs) / self.scale
+        self.noise = (_NOISE_PER_RESIDUAL * self.residual + _LEAST_NOISE) * self.scale
+
+    def moved(self, step: Array) -> Linearization:
+        """The same after a small step."""
+        x = self._point.manifold.nearest(self.x + step)
+        return Linearization(
+            self._problem, self.model, x if np.iscomplexobj(self.x) else x.real.copy()
+        )
+
+    def stiffness_at(self, y: Array) -> Operator:
+        """The interactions' part of H less their mean field, at another complex state.
+
+        It vanishes on a change of phase.
+        """
+        point, fields = self._complex.at(y), y.reshape(self._components, -1)
+        force = np.sum([part.gradient for part in point.expansions], axis=0).reshape(fields.shape)
+        energy, density = overlap(fields, force), overlap(fields, fields)
+        if not all(term.acts_on_density for term in point.polynomial.terms):
+            energy, density = energy.sum(axis=0), density.sum(axis=0)
+        ratio = energy / np.maximum(density, np.finfo(float).tiny)
+        field = np.broadcast_to(ratio, fields.shape).ravel()
+        return lambda delta: (point.higher_hessp(delta) - field * delta) / 2
 
     def hessian(self, delta: Array) -> Array:
         """H·δ for a complex δ."""
@@ -105,19 +141,21 @@ class Linearization:
         """Remove n and Jn from a block of complex vectors, each as its real coordinates."""
         return self._without_normals(np.ascontiguousarray(block).view(complex)).view(float)
 
+    @lazy
     def sectors(self) -> list[Sector]:
         """The whole space, or for a real state the changes of its amplitude and of its phase."""
-        point, n = self._point, len(self.x)
-        own = on_rows(point.preconditioner, point.x.dtype)
+        point, n, dtype = self._point, len(self.x), self._point.x.dtype
 
         def on_blocks(hessian: Operator, project: Operator) -> Operator:
-            apply = on_rows(hessian, point.x.dtype)
+            apply = on_rows(hessian, dtype)
             return lambda block: project(apply(block))
 
-        if point.x.dtype.kind == "c":
-            return [
-                Sector(on_blocks(self.hessian, self.project), self.project, lambda _: own, 2 * n)
-            ]
+        def own(v: Array) -> Array:
+            return 2 * point.preconditioner(v)
+
+        if dtype.kind == "c":
+            both = self._with_long_waves(own, self.hessian, 1, 1j)
+            return [Sector(on_blocks(self.hessian, self.project), self.project, both, 2 * n)]
 
         def of_amplitude(v: Array) -> Array:
             return self._shifted(point.hessp(v), v)
@@ -126,12 +164,48 @@ class Linearization:
             return self._shifted(2 * point.times_B(v) + self._complex.higher_hessp(1j * v).imag, v)
 
         project = self._without_normals
+        for_amplitude = self._with_long_waves(own, of_amplitude, 1)
+        for_phase = self._with_long_waves(self._phase_preconditioner(), of_phase, 1)
         return [
-            Sector(on_blocks(of_amplitude, project), project, lambda _: own, n),
-            Sector(on_blocks(of_phase, project), project, self._phase_preconditioner, n),
+            Sector(on_blocks(of_amplitude, project), project, for_amplitude, n),
+            Sector(on_blocks(of_phase, project), project, for_phase, n),
         ]
 
-    def _phase_preconditioner(self, frequency: float) -> Operator:
+    @lazy
+    def _long_waves(self) -> list[tuple[slice, EnvelopeWaves]]:
+        """Those of each component if all have their own phase, and else of all together."""
+        count, psi = self._components, self._point.x.reshape(self.model.shape)
+        groups = [slice(j, j + 1) for j in range(count)]
+        masses = self.model.quadratic.inverse_mass + np.zeros((count,) + (1,) * (psi.ndim - 1))
+        return [
+            (group, EnvelopeWaves(self.model.grid, psi[group], masses[group], _SOFT * self.scale))
+            for group in (groups if len(self.normals) == count else [slice(None)])
+        ]
+
+    def _with_long_waves(self, base: Operator, hessian: Operator, *factors: complex) -> Operator:
+        """A preconditioner on blocks, plus the corrections for the changes factor·θ·ψ."""
+        shape, dtype = self.model.shape, self._point.x.dtype
+
+        def within(group: slice, part: Array) -> Array:
+            fields = np.zeros(shape, dtype)
+            fields[group] = part
+            return hessian(fields.ravel()).reshape(shape)[group]
+
+        corrections = [
+            (group, waves.inverse(factor, partial(within, group)))
+            for group, waves in self._long_waves
+            for factor in factors
+        ]
+
+        def apply(v: Array) -> Array:
+            image, fields = base(v).reshape(shape), v.reshape(shape)
+            for group, correction in corrections:
+                image[group] += correction(fields[group])
+            return image.reshape(-1)
+
+        return on_rows(apply, dtype)
+
+    def _phase_preconditioner(self) -> Operator:
         """About (B + U − μ + shift)⁻¹, where U·x is half the gradient of the interaction.
 
         Inside the cloud V + U − μ vanishes, so a change of phase is far softer than the change of
@@ -142,8 +216,8 @@ class Linearization:
         added = (point.jac / 2 - point.Bx) * x / density - self._scaled(np.ones(len(x)), self._mu)
         B = point.polynomial.matrix
         assert B is not None
-        inverse = as_inverse(B.approximate_inverse(added, _PHASE_SHIFT * frequency))
-        return on_rows(inverse.apply, float)
+        shift = _PHASE_SHIFT * min(waves.cutoff for _, waves in self._long_waves)
+        return as_inverse(B.approximate_inverse(added, shift)).apply
 
     def _shifted(self, hessp: Array, v: Array) -> Array:
         return hessp / 2 - self._scaled(v, self._mu)
@@ -159,9 +233,13 @@ class Linearization:
         """Gram–Schmidt on the weights d, so that the normals d·x are orthonormal."""
         populations = overlap(self.x, self.x).reshape(self._components, -1).sum(axis=1)
         rows = np.empty((0, self._components))
+        least = _EMPTY**2 * (populations.min() if self._is_fixed else populations.sum())
+        # Where each is conserved, their sum is left out: a few atoms would be lost beside it.
+        if self._is_fixed and len(candidates) > self._components + 1:
+            candidates = list(np.eye(self._components))
         for d in candidates:
             rest = d - (rows @ (populations * d)) @ rows
-            if (square := populations @ rest**2) > _EMPTY**2 * populations.sum():
+            if (square := populations @ rest**2) > least:
                 rows = np.vstack([rows, rest / np.sqrt(square)])
         return rows
 

@@ -11,30 +11,29 @@ Jordan block, whose computed frequencies are as large as the square root of the 
 from __future__ import annotations
 
 import numpy as np
-import scipy.linalg
 
-from spherepam.bec._modes_linearization import Eigenpairs, Linearization
+from spherepam.bec.modes._linearization import Linearization
+from spherepam.bec.modes._pencil import Eigenpairs
+from spherepam.bec.modes._symmetries import null_directions
 from spherepam.checks import Array
 
 _EQUAL = 1e-8
-"""Relative to μ: frequencies this close are one, and an imaginary part this small is round-off."""
+"""Of the largest: frequencies this close are one, and an imaginary part this small is round-off."""
 _CONJUGATE = 1e-3
 """Unit null vectors with a smaller pᵀJq owe it to the error in x."""
-_JORDAN_MARGIN = 10.0
-"""A Jordan block has ω² = λ·λ′, where λ is nearly 0 and λ′ is at most about this many times μ."""
 
 Mode = tuple[complex, Array]
 
 
 def one_of_each_pair(system: Linearization, pairs: Eigenpairs) -> list[Mode]:
     """The frequencies by rising magnitude, each with the coefficients of its z in the basis."""
-    order = np.argsort(abs(pairs.frequencies))
-    omega, vectors = pairs.frequencies[order], pairs.vectors[:, order]
-    is_small = abs(omega) ** 2 <= _JORDAN_MARGIN * system.zero * system.scale
-    modes = _goldstone_modes(pairs, vectors[:, is_small], system.zero)
-    omega, vectors = omega[2 * len(modes) :], vectors[:, 2 * len(modes) :]
+    null = null_directions(system, pairs.basis, pairs.H)
+    modes = _goldstone_modes(null, pairs.J)
+    # The computed solutions that stand for those modes lie nearly in the null space.
+    others = np.argsort(-np.linalg.norm(null.T @ pairs.vectors, axis=0))[2 * len(modes) :]
+    omega, vectors = pairs.frequencies[others], pairs.vectors[:, others]
 
-    equal = _EQUAL * system.scale
+    equal = _EQUAL * abs(pairs.frequencies).max()
     omega = np.where(abs(omega.real) <= equal, 1j * omega.imag + 0.0, omega)
     modes += [(w, z) for w, z in zip(omega, vectors.T, strict=True) if w.imag > equal]
     real = np.flatnonzero(abs(omega.imag) <= equal)
@@ -47,14 +46,9 @@ def one_of_each_pair(system: Linearization, pairs: Eigenpairs) -> list[Mode]:
     return sorted(modes, key=lambda mode: abs(mode[0]) - equal * np.sign(mode[0].real))
 
 
-def _goldstone_modes(pairs: Eigenpairs, candidates: Array, zero: float) -> list[Mode]:
-    """The modes that the null vectors of H in the span of the candidates make."""
-    if not candidates.size:
-        return []
-    span = scipy.linalg.orth(np.hstack([candidates.real, candidates.imag]), 1e-9)
-    curvatures, directions = np.linalg.eigh(span.T @ pairs.H @ span)
-    null = span @ directions[:, abs(curvatures) <= zero]
-    norms, mixtures = np.linalg.eigh(-1j * (null.T @ pairs.J @ null))
+def _goldstone_modes(null: Array, J: Array) -> list[Mode]:
+    """The modes that these null vectors of H make."""
+    norms, mixtures = np.linalg.eigh(-1j * (null.T @ J @ null))
     single = mixtures[:, abs(norms) <= _CONJUGATE]
     real = np.linalg.eigh((single @ single.conj().T).real)[1][:, len(norms) - single.shape[1] :]
     return [(0.0, null @ c + 0j) for c in (*real.T, *mixtures.T[norms > _CONJUGATE])]

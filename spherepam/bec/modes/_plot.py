@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from spherepam.bec._plots import draw_image
 from spherepam.bec.grids import Grid
+from spherepam.bec.output import coordinate_text, draw_image, with_short_ticks
 from spherepam.checks import Array, import_extra
 
 _VISIBLE = 1e-4
@@ -53,7 +53,7 @@ def _panels(grid: Grid, psi: Array, u: Array, v: Array, label: str) -> list[Call
         axis = max((2, 1, 0), key=lambda a: round(sums[a].max() / sums[a].sum(), 3))
         index = sums[axis].argmax()
         waves, plane = waves.take(index, axis + 1), ((1, 2), (0, 2), (0, 1))[axis]
-        where = f", {'xyz'[axis]} = {round(grid.axes[axis][index], 9) + 0.0:.3g}"
+        where = f", {'xyz'[axis]} = {coordinate_text(grid, axis, index)}"
     owners = [f", component {j + 1}" if len(waves) > 1 else "" for j in range(len(waves))]
     return [
         partial(_draw_wave, grid, plane, wave, abs(waves).max(), f"{title}\n{name}{where}{owner}")
@@ -65,6 +65,7 @@ def _draw_lines(grid: Grid, waves: Array, name: str, title: str, ax: Any) -> Non
     for j, wave in enumerate(waves, start=1):
         ax.plot(grid.axes[0], wave, label=str(j))
     ax.set(xlabel="$x$", ylabel=name, xlim=grid.box[0], title=title)
+    with_short_ticks(ax)
     if len(waves) > 1:
         # Waves fill the panel, so the legend stands beside it.
         ax.legend(title="component", loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
