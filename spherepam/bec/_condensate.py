@@ -19,6 +19,7 @@ from spherepam.bec.grids import (
     Field,
     Fields,
     Grid,
+    GridWarning,
     as_fields,
     component_names,
     harmonic,
@@ -237,7 +238,7 @@ class Condensate(Problem):
         Warns
         -----
         GridWarning
-            As `state` does, and if the grid pins a core enough to change a frequency by 1%.
+            As `state` does, and if the grid pins a core enough to change a frequency.
 
         Examples
         --------
@@ -251,6 +252,9 @@ class Condensate(Problem):
         modes, doubts = bogoliubov_modes(
             self, self._model, point.x, names, k, tol, maxtime, progress
         )
+        # Pinning may also have raised a mode beyond the k-th, where no estimate sees it.
+        if not doubts and (remark := remark_on_cores(self._model, self, point.x)):
+            doubts = [GridWarning(str(remark))]
         for warning in *doubts, *warnings_about(self._model, point, 0.0):
             warnings.warn(warning, stacklevel=2)
         return modes
@@ -343,8 +347,11 @@ class Condensate(Problem):
         count, masses = self._model.components, np.array(self._masses, float)
         found: dict[str, Any] = {"rotation": self._rotation or 0.0, "dipolar": self._dipolar}
         found["mass"] = np.resize(masses, count) if count > 1 else masses.item()
-        if not self._contact.varies:
-            found["beta"] = self._contact.beta if count > 1 else self._contact.beta.item()
+        if count > 1:
+            pairs = zip(*np.triu_indices(count), strict=True)
+            found |= {f"beta_{j}_{k}": self._contact.beta[j, k] for j, k in pairs}
+        elif not self._contact.varies:
+            found["beta"] = self._contact.beta.item()
         for name, term in zip(numbered(self._terms), self._terms, strict=True):
             found |= {f"{name}_{key}": value for key, value in parameters_of(term).items()}
         return found

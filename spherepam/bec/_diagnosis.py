@@ -27,8 +27,8 @@ _LEAST_RISE = 1e-3
 _CORE_CONTRAST = 0.05
 """Of the peak density. Across a core that is barely resolved, φ̄·φ at two cells' distance is far
 more negative than this."""
-_WIDEST_SPACING = 0.6
-"""Times √(m·U), for the mean field U. There a vortex's lowest frequency is off by a few percent."""
+_VORTEX_SPACING, _SOLITON_SPACING = 0.6, 0.45
+"""Times √(m·U), for the mean field U. There the core's own frequency is off by a few percent."""
 
 
 class _GridRemark(str):
@@ -54,11 +54,13 @@ def remark_on_cores(model: Model, problem: Problem, x: Array) -> str:
     point, peak = problem.at(x), density.argmax()
     mean_field = abs((point.jac[peak] / 2 - point.Bx[peak]) / x[peak])
     wavenumber = np.sqrt(mean_field / np.min(model.quadratic.inverse_mass))
-    if coarse := [a for a in crossed if model.grid.spacing[a] * wavenumber > _WIDEST_SPACING]:
+    is_real = abs(x @ x) > 0.99 * density.sum()  # but for a common phase
+    widest = _SOLITON_SPACING if is_real else _VORTEX_SPACING
+    if coarse := [a for a in crossed if model.grid.spacing[a] * wavenumber > widest]:
         return _GridRemark(
             f"The grid does not resolve a vortex's or a soliton's core along {_named(coarse)}, and "
-            "pins it, so the state's stability and index may be artefacts. Use a spacing of at "
-            f"most {_WIDEST_SPACING / wavenumber:.2g} there."
+            "pins it, so the state's index and modes may be artefacts. Use a spacing of at "
+            f"most {widest / wavenumber:.2g} there."
         )
     return ""
 

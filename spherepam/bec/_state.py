@@ -119,7 +119,8 @@ class State(PointRecord):
     def to_xarray(self) -> Dataset:
         """``psi`` and ``density`` on labelled axes, the observables, and the scalar parameters.
 
-        All are data variables, so `xarray.concat` keeps them. The observables are attributes too.
+        All are data variables, so `xarray.concat` keeps them. What has a value for each axis is
+        split, as into ``widths_x`` and ``widths_y``. The observables are attributes too.
         Save it with ``to_netcdf``. `Condensate.point` and ``x0`` take what is read back. It needs
         the ``xarray`` extra.
 
@@ -143,12 +144,12 @@ class State(PointRecord):
         observables |= {f"energy_{name}": value for name, value in self.energies.items()}
         numbers: dict[str, tuple[tuple[str, ...], Any]] = {}
         for name, value in (self._parameters | observables).items():
-            if name in of_axes:
-                numbers[name] = ("axis",), value
-            elif len(self._stack) == 1:
+            if name in of_axes:  # an axis of their own would repeat the rows of a data frame
+                numbers |= {f"{name}_{a}": ((), v) for a, v in zip("xyz", value, strict=False)}
+            elif np.size(value) == 1:
                 numbers[name] = (), np.reshape(value, ())
             else:
-                numbers[name] = ("component", "other_component")[: np.ndim(value)], value
+                numbers[name] = ("component",), value
         fields = {"psi": self.psi, "density": self.density}
         return to_dataset(self.grid, fields, numbers, self._names, observables)
 

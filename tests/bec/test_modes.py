@@ -249,23 +249,23 @@ def test_an_impurity(atoms):
 
 def test_a_cigar_sloshes_at_its_trap_frequency(monkeypatch):
     monkeypatch.setattr(_solve, "_MAX_ITERATIONS", 40)
-    grid = bec.Grid([(-1200, 1200), (-5, 5)], [96, 20], "fourier")
+    grid = bec.Grid([(-1200, 1200), (-5, 5)], [256, 20], "fourier")
     problem = bec.Condensate(grid, 4000, bec.harmonic(2e-3, 1))
     modes = problem.modes(sp.minimize_sphere(problem).x, 1)
     assert modes.frequencies == pytest.approx([2e-3], rel=1e-2)
 
 
-def test_a_pinned_core_is_named():
+@pytest.mark.parametrize("points", [112, 160])
+def test_a_pinned_core_is_named(points):
     def soliton(points):
         problem = trap(1, points, 100, 12, "fourier")
         start = ground_state(problem) * np.tanh(3 * problem.grid.axes[0])
         return problem, sp.find_stationary(problem, start)
 
-    coarse, pinned = soliton(72)
+    coarse, pinned = soliton(points)
     assert "does not resolve" in pinned.message
-    with pytest.warns(bec.GridWarning) as caught:
+    with pytest.warns(bec.GridWarning, match="pins it"):
         wrong = coarse.modes(pinned.x, 1).frequencies
-    assert "pins it" in str(caught[0].message)
     fine, free = soliton(256)
     assert "does not resolve" not in free.message
     assert abs(wrong / fine.modes(free.x, 1).frequencies - 1) > 0.05

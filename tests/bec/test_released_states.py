@@ -32,7 +32,7 @@ def test_a_released_state_opens_whole(kind, auto_complex):
     saved = xarray.load_dataset(RELEASED / f"state-{kind}.nc", auto_complex=auto_complex)
     now = problem.state(problem.point(saved)).to_xarray()
     assert now.psi.dtype == (complex if "complex" in kind else float)
-    xarray.testing.assert_allclose(now.density, saved.density)
+    xarray.testing.assert_allclose(now.density.reset_coords(drop=True), saved.density)
     assert set(saved.variables) <= set(now.variables) and saved.attrs.keys() <= now.attrs.keys()
     for name, value in saved.attrs.items():
         assert np.all(

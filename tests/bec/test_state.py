@@ -264,10 +264,12 @@ def test_a_sweep_survives_concat_and_a_file(tmp_path):
     xarray, grid = pytest.importorskip("xarray"), bec.Grid((-10, 10), 65, "sine")
     gases = [bec.Condensate(grid, beta, terms=[bec.LeeHuangYang(0)]) for beta in (10, 100)]
     states = [gas.state(sp.minimize_sphere(gas).x).to_xarray() for gas in gases]
-    xarray.concat(states, "beta").to_netcdf(tmp_path / "sweep.nc")
+    xarray.concat([data.set_coords("beta") for data in states], "beta").to_netcdf(
+        tmp_path / "sweep.nc"
+    )
     sweep = xarray.load_dataset(tmp_path / "sweep.nc")
     assert sweep.energy.values == pytest.approx([1.947, 8.509], abs=1e-3)
-    assert sweep.widths.dims == ("beta", "axis") and not sweep.lee_huang_yang_gamma.any()
+    assert sweep.widths_x.dims == ("beta",) and not sweep.lee_huang_yang_gamma.any()
     assert gases[1](gases[1].point(sweep.sel(beta=100))) == pytest.approx(states[1].attrs["energy"])
 
 

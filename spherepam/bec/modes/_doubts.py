@@ -18,14 +18,14 @@ from spherepam.bec.modes._pairs import Mode
 from spherepam.bec.modes._pencil import Eigenpairs, Pencil, with_both_signs
 from spherepam.checks import Array
 
-_LARGEST_ERROR = 5e-3
+_LARGEST_ERROR = 1e-2
 """Of a frequency. For a vortex, the true error is two to three times the estimate."""
 _ROUND_OFF = 1e-9
 """Newton's method leaves a larger relative residual only at a degenerate state."""
 
 
 def doubts_about(system: Linearization, pairs: Eigenpairs, modes: list[Mode]) -> Iterator[Warning]:
-    """A warning for each cause that may have changed a frequency by over 1%."""
+    """A warning for each cause that may have changed a frequency by a few percent."""
     omega = np.array([omega for omega, _ in modes if omega], complex)
     if error := _change(system, pairs, omega, _aliasing(system, pairs.basis)):
         yield GridWarning(
@@ -53,9 +53,7 @@ def _change(system: Linearization, pairs: Eigenpairs, omega: Array, error: Array
     worst = (changes / abs(omega)).argmax()
     if changes[worst] <= _LARGEST_ERROR * abs(omega[worst]):
         return ""
-    return (
-        f"a frequency of size {abs(omega[worst]):.3g} may err by {changes[worst]:.1g} or more"
-    )
+    return f"a frequency of size {abs(omega[worst]):.3g} may err by {changes[worst]:.1g} or more"
 
 
 def _aliasing(system: Linearization, basis: Array) -> Array:

@@ -33,8 +33,6 @@ def to_dataset(
     variables = {name: (("mode", *axes)[-f.ndim :], f.copy()) for name, f in fields.items()}
     variables |= {name: (dims, np.array(values)) for name, (dims, values) in numbers.items()}
     labels: dict[str, Any] = {COMPONENT_NAME: ("component", list(names))} if names else {}
-    if any("axis" in dims for dims, _ in numbers.values()):
-        labels["axis"] = list("xyz"[: len(grid.shape)])
     return kind(variables, axes | labels, {**(attributes or {}), **layout, "scheme": scheme})
 
 

@@ -1,6 +1,7 @@
 """Starts: the Thomas–Fermi cloud with spinors, domains or vortices, or Gaussians."""
 
 from spherepam.bec.starts._cloud import damped_in_walls, rotating_cloud
+from spherepam.bec.starts._droplet_starts import droplet_starts
 from spherepam.bec.starts._spinor_starts import largest_phase_step
 from spherepam.bec.starts._starts import (
     attractive_starts,

@@ -42,6 +42,12 @@ class Cloud:
             self.height = max(self.height, (mu - ascending[0]) / inverse_mass)
         self.profile = np.array(profiles)
 
+    def with_profile(self, profile: Array) -> Cloud:
+        """A cloud of another shape."""
+        other = object.__new__(Cloud)
+        other.grid, other.height, other.profile = self.grid, self.height, profile
+        return other
+
     @lazy
     def centre(self) -> list[float]:
         """The mean of each coordinate."""

@@ -5,6 +5,9 @@ Phys. 71, 463, 1999), with the energy E(σ) taken on the grid. Each local minimu
 σ is a start. A gas that can collapse has a barrier in E(σ), and falls without bound at smaller σ.
 The local minimum lies below that barrier, whereas the sharp edge of a Thomas–Fermi profile has
 enough kinetic energy to carry a descent over it.
+
+Near its threshold a droplet exists although no Gaussian is bound. It is reached from the compressed
+side: from about the width at which the interactions alone are lowest.
 """
 
 from __future__ import annotations
@@ -20,6 +23,7 @@ from spherepam.bec.grids import Grid, lines_of
 from spherepam.bec.model import Model
 from spherepam.bec.starts._cloud import Cloud, damped_in_walls
 from spherepam.checks import Array
+from spherepam.problem import Problem
 
 _WIDTH_RATIO = math.sqrt(2)
 """From one σ to the next. Some σ is then within 19% of the best one."""
@@ -28,6 +32,8 @@ _WIDEST = 2.0
 be as wide as that cloud, which lacks the tails."""
 _ASPECT_RATIOS = (3.0, 9.0)
 """Of the elongated Gaussians. They have 66% and 93% of the dipolar attraction of a needle."""
+_NEARLY_BOUND = 0.7
+"""The attraction over the other energies. At the threshold of a droplet in 3-D it is about 0.85."""
 _MOST_WELLS = 8
 """The wells are ranked by their smoothed depth, which misjudges only near ties."""
 
@@ -35,18 +41,19 @@ Shape = Callable[[Sequence[float], float], Array]
 """Fields from a centre and a width σ."""
 
 
-def localized_starts(
-    model: Model, cloud: Cloud, energy: Callable[[Array], float]
-) -> Iterator[Array]:
+def localized_starts(model: Model, cloud: Cloud, problem: Problem) -> Iterator[Array]:
     """Points with the widths at which the energy has a local minimum, in the lowest wells."""
     V = model.quadratic.potential.mean(axis=0)
     wells = _wells(model.grid, _well_depths(model, V, min(cloud.widths)))
     for shape, narrowest in _shapes(model, cloud, wells[0]):
         widths = _widths(_WIDEST * max(cloud.widths), narrowest)
         for well in wells:  # the gas may collapse in the lowest well, and not in the next
-            energies = [energy(model.point(shape(well, width))) for width in widths]
-            if minima := _local_minima(widths, energies):
+            points = (problem.at(model.point(shape(well, width))) for width in widths)
+            energies, quadratic = np.array([(p.varying, p.quadratic_value) for p in points]).T
+            if minima := _local_minima(widths, energies.tolist()):
                 break
+        if model.local_terms:
+            minima += _compressed(widths, energies, quadratic, V.min())
         for width in minima or [math.inf]:
             centres = wells
             if len(wells) > 1:
@@ -72,6 +79,18 @@ def _local_minima(widths: list[float], energies: list[float]) -> list[float]:
     return [width for width, wider, own, narrower in triples if wider > own <= narrower]
 
 
+def _compressed(
+    widths: list[float], energies: Array, quadratic: Array, bottom: float
+) -> list[float]:
+    """Where a Gaussian is nearly bound: the width of the lowest interactions, and the next two."""
+    interactions = energies - quadratic
+    best = int(interactions.argmin())
+    is_nearly_bound = (-interactions > _NEARLY_BOUND * (quadratic - bottom)).any()
+    if not is_nearly_bound or energies[max(best - 1, 0) :].min() < bottom:
+        return []
+    return widths[best : best + 3] if 0 < best < len(widths) - 1 else []
+
+
 def _shapes(model: Model, cloud: Cloud, well: Sequence[float]) -> Iterator[tuple[Shape, float]]:
     """A round Gaussian and perhaps elongated ones, each with the least σ that the grid resolves."""
     grid, spacing = model.grid, np.array(model.grid.spacing)
@@ -86,7 +105,7 @@ def _shapes(model: Model, cloud: Cloud, well: Sequence[float]) -> Iterator[tuple
 
     identity = np.eye(len(spacing))
     yield shape_with(identity)
-    if model.may_have_rotons and (axis := _attractive_axis(model, well)) is not None:
+    if model.may_have_rotons and (axis := attractive_axis(model, well)) is not None:
         for ratio in _ASPECT_RATIOS:
             yield shape_with(identity - (1 - ratio**-2) * np.outer(axis, axis))
 
@@ -114,7 +133,7 @@ def _displacements(grid: Grid, centre: Sequence[float]) -> list[Array]:
     return displacements
 
 
-def _attractive_axis(model: Model, centre: Sequence[float]) -> Array | None:
+def attractive_axis(model: Model, centre: Sequence[float]) -> Array | None:
     """The direction in which the mean field of a round cloud is lowest, as along dipoles."""
     grid = model.grid
     width = min(high - low for low, high in grid.box) / 8  # so that the box does not distort it

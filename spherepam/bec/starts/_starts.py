@@ -61,7 +61,7 @@ def attractive_starts(model: Model, problem: Problem) -> Iterator[Array]:
     """The others: Gaussians, each with every likely spinor. `problem` is the model's."""
     cloud = rotating_cloud(model)
     factors = spinor_factors(model, cloud) or [np.ones(())]
-    for x in localized_starts(model, cloud, problem.cost):
+    for x in localized_starts(model, cloud, problem):
         for factor in factors:
             yield model.point(x.reshape(model.shape) * factor)
 

@@ -56,7 +56,9 @@ def dipolar_spectrum(
             modes: Array = signed(periods[a]) if a < 2 else np.arange(periods[a] // 2 + 1)
             if wraps[a]:
                 signs = np.sign(modes) * (2 * abs(modes) != m) if a in odd else np.ones(len(modes))
-                octant = octant.take(abs(modes), a) * signs.reshape((-1,) + (1,) * (2 - a))
+                octant = octant.take(abs(modes).astype(int), a) * signs.reshape(
+                    (-1,) + (1,) * (2 - a)
+                )
             else:
                 octant = along(_windowed(m, long[a], modes / periods[a], a in odd), octant, a)
         return octant
