@@ -18,6 +18,7 @@ REFERENCE = -11.1950738
 bohr = physical_constants["Bohr radius"][0] / micro
 atoms, a, a_dd = 4000, 70 * bohr, 130.8 * bohr  # dysprosium-164
 hertz = hbar**2 / (163.93 * atomic_mass * micro**2) / h
+# The last factor is the series of Re Q5 to second order, as in the reference.
 gamma = 128 / 3 * np.sqrt(np.pi * a**5 * atoms**3) * (1 + 1.5 * (a_dd / a) ** 2)
 
 droplet = bec.Condensate(
@@ -33,7 +34,7 @@ state = droplet.state(result.x)
 parts = state.energies
 print(f"energy {state.energy:.7f}, against the reference {REFERENCE}")
 print(f"E/h = {state.energy * hertz:.1f} Hz and mu/h = {state.chemical_potential * hertz:.1f} Hz")
-print(f"rms radii: {state.rms.round(3)} um")
+print(f"widths: {state.widths.round(3)} um, about the centre {state.centre_of_mass.round(3)}")
 assert result.success and abs(state.energy - REFERENCE) < 1e-6
 
 # The virial theorem: at a minimum, a change of scale leaves the energy unchanged to first order.

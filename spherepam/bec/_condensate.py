@@ -193,6 +193,22 @@ class Condensate(Problem):
 
         It gives a `GridWarning` if the box cuts off a trapped cloud or the grid does not resolve
         it, and a `UserWarning` if a constraint keeps x from solving the Gross–Pitaevskii equation.
+
+        Parameters
+        ----------
+        x : array_like or State
+            A point, such as ``result.x``, or anything that `point` takes.
+
+        Returns
+        -------
+        State
+
+        Examples
+        --------
+        >>> from spherepam import bec
+        >>> gas = bec.Condensate(bec.Grid((0, 1), 4, "fourier"), beta=3, potential=0)
+        >>> gas.state([0.5, 0.5, 0.5, 0.5]).density
+        array([1., 1., 1., 1.])
         """
         point = self.at(as_point(self, x, "x"))
         state = observe(self._model, point, component_names(self._components), self._parameters())
@@ -264,17 +280,63 @@ class Condensate(Problem):
 
         It is normalized for you. A function may return all components, on its first axis. A `State`
         or labelled data may be from another grid or box.
+
+        Parameters
+        ----------
+        psi : array_like, function, State or labelled data
+            φ, of any norm.
+
+        Returns
+        -------
+        ndarray
+            φ·√(cell volume), flattened.
+
+        Examples
+        --------
+        >>> from spherepam import bec
+        >>> gas = bec.Condensate(bec.Grid((0, 1), 4, "fourier"), beta=3, potential=0)
+        >>> gas.point(lambda x: 7 + 0 * x)
+        array([0.5, 0.5, 0.5, 0.5])
         """
         return as_point(self, self._as_wave(psi, "psi"), "psi")
 
     def initial_point(self) -> Array:
-        """Thomas–Fermi, with the vortices, spinor, stripes or domains that the terms suggest."""
+        """Thomas–Fermi, with the vortices, spinor, stripes or domains that the terms suggest.
+
+        Returns
+        -------
+        ndarray
+
+        Examples
+        --------
+        >>> from spherepam import bec
+        >>> gas = bec.Condensate(bec.Grid((0, 1), 4, "fourier"), beta=3, potential=0)
+        >>> gas.initial_point()
+        array([0.5, 0.5, 0.5, 0.5])
+        """
         starts = list(own_starts(self._model))
         start = starts[0] if len(starts) == 1 else min(starts, key=self.cost)
         return self._on_manifold(start, 0)
 
     def random_point(self, rng: Seed = None) -> Array:
-        """The cloud with random phases, random vortices, or components in random places."""
+        """The cloud with random phases, random vortices, or components in random places.
+
+        Parameters
+        ----------
+        rng : int or numpy.random.Generator, optional
+            The source of randomness.
+
+        Returns
+        -------
+        ndarray
+
+        Examples
+        --------
+        >>> from spherepam import bec
+        >>> gas = bec.Condensate(bec.Grid((0, 1), 4, "fourier"), beta=3, potential=0)
+        >>> gas.random_point(0).shape
+        (4,)
+        """
         generator = as_rng(rng)
         return self._on_manifold(random_start(self._model, generator), generator)
 

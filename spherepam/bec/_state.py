@@ -100,6 +100,25 @@ class State(PointRecord):
         """In 2-D, a row of x, y and charge for each vortex inside the cloud.
 
         The rows are those of one `component`, counted from 0, or of each in turn.
+
+        Parameters
+        ----------
+        component : int, optional
+            By default, all.
+
+        Returns
+        -------
+        ndarray
+            Of shape (vortices, 3).
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from spherepam import bec
+        >>> gas = bec.Condensate(bec.Grid([(-6, 6)] * 2, 32, "sine"), 0, rotation=0)
+        >>> x = gas.point(lambda x, y: (x - 1j * y) * np.exp(-(x**2 + y**2) / 2))
+        >>> gas.state(x).vortices()[:, 2]
+        array([-1.])
         """
         if (ndim := len(self.grid.shape)) != 2:
             raise ValueError(f"vortices() needs a 2-D grid, but this one is {ndim}-D")
@@ -157,8 +176,24 @@ class State(PointRecord):
         """Draw each component's density, and its phase if φ is complex.
 
         In 3-D they are slices through the peak, or with `column` the densities integrated along
-        each axis. `ax` is one Axes for each panel; with fewer, the later panels are left out. It
-        returns the Axes, or an array of them. It needs the ``plot`` extra.
+        each axis. It needs the ``plot`` extra.
+
+        Parameters
+        ----------
+        ax : Axes or sequence of Axes, optional
+            One for each panel. With fewer, the later panels are left out.
+        column : bool
+            Whether to integrate along each axis, in 3-D.
+
+        Returns
+        -------
+        Axes or ndarray of Axes
+
+        Examples
+        --------
+        >>> from spherepam import bec
+        >>> gas = bec.Condensate(bec.Grid((0, 1), 4, "fourier"), beta=3, potential=0)
+        >>> ax = gas.state(gas.initial_point()).plot()  # doctest: +SKIP
         """
         return plot_state(self.grid, self._stack, ax, as_flag(column, "column"))
 

@@ -139,3 +139,27 @@ def test_a_plain_function_may_stand_for_the_solver():
 
     problem = bec.Condensate(line(16, 257), THREE)
     assert problem(problem.refined_start(solve, 1e-8)) == pytest.approx(12.926993100, abs=1e-4)
+
+
+def test_a_droplet_near_its_threshold():
+    grid, fluctuations = bec.Grid([(-10, 10)] * 3, 41, "sine"), bec.LeeHuangYang(2.5 * 19**1.5)
+    gas = bec.Condensate(grid, -57, 0, terms=[fluctuations])
+    assert sp.minimize_sphere(gas, tol=1e-6).fun == pytest.approx(0.0208778, abs=1e-7)
+
+
+@pytest.mark.parametrize("strength", [400, 1500])
+def test_the_number_of_droplets_on_a_ring(strength):
+    kernel = bec.Convolution(lambda x: strength / (1 + x**6))
+    ring = bec.Condensate(bec.Grid((0, 20), 128, "fourier"), 0, 0, terms=[kernel])
+    starts = (ring.point(np.cos(np.pi * n * ring.grid.axes[0] / 20) ** 4) for n in range(10, 19))
+    lowest = min(sp.minimize_sphere(ring, x0, tol=1e-6).fun for x0 in starts)
+    assert sp.minimize_sphere(ring).fun < lowest + 1e-6
+
+
+def test_an_array_of_droplets_in_a_plane():
+    kernel = bec.Convolution(lambda x, y: 600 / (1 + (x**2 + y**2) ** 3))
+    gas = bec.Condensate(bec.Grid([(-6, 6)] * 2, 48, "fourier"), 0, bec.harmonic(2), terms=[kernel])
+    rng = np.random.default_rng(0)
+    lowest = min(sp.minimize_sphere(gas, gas.random_point(rng), tol=1e-5).fun for _ in range(6))
+    assert sp.minimize_sphere(gas, tol=1e-6).fun < lowest + 1e-4
+    assert sp.minimize_sphere(gas, gas.initial_point(), tol=1e-5).fun > lowest + 0.1

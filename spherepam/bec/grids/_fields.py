@@ -50,6 +50,16 @@ class Mesh(Protocol):
 def harmonic(*frequencies: float) -> Callable[..., Array]:
     """The trap V = ½·Σ ωᵢ²·xᵢ², with one frequency for each axis or one for all.
 
+    Parameters
+    ----------
+    *frequencies : float
+        ω, by default 1.
+
+    Returns
+    -------
+    function
+        V, of one array for each coordinate.
+
     Examples
     --------
     >>> from spherepam import bec

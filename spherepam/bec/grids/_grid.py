@@ -139,7 +139,28 @@ class Grid:
         return math.prod(self._spacing)
 
     def derivative(self, psi: Array, axis: int) -> Array:
-        """∂ψ/∂x, ∂ψ/∂y or ∂ψ/∂z for axis 0, 1 or 2. The last axes of `psi` are the grid's."""
+        """∂ψ/∂x, ∂ψ/∂y or ∂ψ/∂z for axis 0, 1 or 2. The last axes of `psi` are the grid's.
+
+        Parameters
+        ----------
+        psi : array_like
+            Values at the unknowns.
+        axis : int
+            That of the grid.
+
+        Returns
+        -------
+        ndarray
+            Shaped like `psi`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from spherepam import bec
+        >>> grid = bec.Grid((0, 2 * np.pi), 8, "fourier")
+        >>> np.allclose(grid.derivative(np.sin(grid.axes[0]), 0), np.cos(grid.axes[0]))
+        True
+        """
         if axis >= len(self._lines):
             raise ValueError(f"axis must be below {len(self._lines)} on this grid, but got {axis}")
         line = self._lines[axis]
@@ -148,7 +169,26 @@ class Grid:
         return slope if np.iscomplexobj(psi) else slope.real
 
     def laplacian(self, psi: Array) -> Array:
-        """Δψ. The last axes of `psi` are the grid's."""
+        """Δψ. The last axes of `psi` are the grid's.
+
+        Parameters
+        ----------
+        psi : array_like
+            Values at the unknowns.
+
+        Returns
+        -------
+        ndarray
+            Shaped like `psi`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from spherepam import bec
+        >>> grid = bec.Grid((0, 2 * np.pi), 8, "fourier")
+        >>> np.allclose(grid.laplacian(np.sin(grid.axes[0])), -np.sin(grid.axes[0]))
+        True
+        """
         psi = self._fitted(psi, self._lines)
         fields = psi.reshape(-1, *self.shape)
         kinetic = reduce(iadd, (line.kinetic(fields) for line in self._lines))
@@ -158,6 +198,22 @@ class Grid:
         """The values at the unknowns of anything that may be given as a potential.
 
         A coarse grid, which a `Term` may be given, takes arrays made for the condensate's own.
+
+        Parameters
+        ----------
+        field : function, array_like, float or labelled data
+            A function gets one array of coordinates for each axis.
+
+        Returns
+        -------
+        ndarray
+            Of the grid's `shape`.
+
+        Examples
+        --------
+        >>> from spherepam import bec
+        >>> bec.Grid((-2, 2), 5).sample(lambda x: x**2)
+        array([1., 0., 1.])
         """
         values = as_field(field, "field", finest(self), complex_ok=True)
         return Coefficients(values[None]).on(self)[0]

@@ -77,8 +77,22 @@ class Modes:
         """Draw each mode's density wave, ``Re(conj(φ)·u + φ·v)``, for each component.
 
         In 3-D it is the slice that shows most of the wave. A mode that moves no density in first
-        order shows ``|u|² + |v|²`` instead. `ax` is one Axes for each panel; with fewer, the later
-        panels are left out. It returns the Axes, or an array of them. It needs the ``plot`` extra.
+        order shows ``|u|² + |v|²`` instead. It needs the ``plot`` extra.
+
+        Parameters
+        ----------
+        ax : Axes or sequence of Axes, optional
+            One for each panel. With fewer, the later panels are left out.
+
+        Returns
+        -------
+        Axes or ndarray of Axes
+
+        Examples
+        --------
+        >>> from spherepam import bec
+        >>> gas = bec.Condensate(bec.Grid((0, 1), 4, "fourier"), beta=3, potential=0)
+        >>> axes = gas.modes(gas.initial_point(), k=2).plot()  # doctest: +SKIP
         """
         psi = self.psi.reshape(-1, *self.grid.shape)
         u, v = self.u.reshape(-1, *psi.shape), self.v.reshape(-1, *psi.shape)

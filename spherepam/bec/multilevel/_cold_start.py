@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from spherepam.bec.model import Model
+from spherepam.bec.multilevel._droplet_search import lowest_array, may_form_arrays
 from spherepam.bec.multilevel._levels import (
     GridState,
     repays_levels,
@@ -31,6 +32,8 @@ def refined_start(model: Model, problem: Problem, solve: RoughSolver, tol: float
         least = max((resolving_fraction(model, state.x) for state in gaussians), default=0.0)
     if model.rotation and solve.is_searching:
         found = lowest_lattice(model, problem, solve, gaussians, least)
+    elif solve.is_searching and may_form_arrays(model, problem, gaussians):
+        found, least = lowest_array(model, problem, solve, gaussians), 0.0
 
     def first_start(level: Model, on_level: Problem) -> Array | None:
         if found:

@@ -17,7 +17,7 @@ _VISIBLE = 1e-4
 """Of the peak density. Below it a phase, or the shape of a whole component, is noise."""
 _MOST_ELONGATION = 6
 """Of a box that is drawn to scale. A longer one would be too thin to read."""
-_PLAIN_POWERS = (-2, 4)
+_PLAIN_POWERS = (-3, 4)
 
 Panel = Callable[[Any], None]
 
@@ -30,7 +30,10 @@ def plot_state(grid: Grid, fields: Array, ax: Any, column: bool) -> Any:
         count = sum(map(len, rows))
         shape = (1, count) if count <= 3 else (len(rows), len(rows[0]))
         size = (6.0, 3.8) if fields.ndim == 2 else (4.4 * shape[1], 3.6 * shape[0])
-        _, ax = pyplot.subplots(*shape, figsize=size, layout="compressed")
+        # Compressing panels of unequal shapes would shrink them all.
+        is_uneven = len(grid.shape) == 3 and len({high - low for low, high in grid.box}) > 1
+        layout = "constrained" if is_uneven else "compressed"
+        _, ax = pyplot.subplots(*shape, figsize=size, layout=layout)
     for axes, draw in zip(np.ravel(ax), (panel for row in rows for panel in row), strict=False):
         draw(axes)
     return ax

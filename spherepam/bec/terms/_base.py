@@ -95,8 +95,15 @@ class Term(MayHaveLabels):
     def apply(self, psi: Array) -> Array:
         """δE/δφ̄: what the term adds to the Gross–Pitaevskii equation, as V·φ or ``β·|φ|²·φ``.
 
-        `psi` has shape ``(components, *grid.shape)``, need not be normalized, and must not be
-        modified.
+        Parameters
+        ----------
+        psi : ndarray
+            φ, of shape ``(components, *grid.shape)``. It need not be normalized, and is read-only.
+
+        Returns
+        -------
+        ndarray
+            Shaped like `psi`.
         """
         if writes(self, "mean_field"):
             return self.mean_field(overlap(psi, psi)) * psi
@@ -108,6 +115,16 @@ class Term(MayHaveLabels):
         """δE/δρ, for a quartic term that depends only on the densities ``ρ = |φ|²``, as β·ρ.
 
         It must be linear in `density`, which is shaped like φ and may have either sign.
+
+        Parameters
+        ----------
+        density : ndarray
+            ρ of each component.
+
+        Returns
+        -------
+        ndarray
+            It broadcasts against `density`.
         """
         raise NotImplementedError(f"{type(self).__name__} does not act on densities alone")
 
@@ -117,11 +134,37 @@ class Term(MayHaveLabels):
         `density` is a positive array of any shape, so e cannot depend on the position. If the term
         is `per_component`, its first axis holds the k densities. The second result is then ∂e/∂ρⱼ,
         and the third √(ρⱼρₖ)·∂²e/∂ρⱼ∂ρₖ, with j and k on the first axes.
+
+        Parameters
+        ----------
+        density : ndarray
+            ρ.
+
+        Returns
+        -------
+        tuple of three ndarrays
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from spherepam import bec
+        >>> bec.LeeHuangYang(5).equation_of_state(np.ones(1))
+        (array([2.]), array([5.]), array([7.5]))
         """
         raise NotImplementedError(f"{type(self).__name__} is no function of the total density")
 
     def energy(self, psi: Array) -> float:
-        """The term's energy, which follows from the method that it writes."""
+        """The term's energy, which follows from the method that it writes.
+
+        Parameters
+        ----------
+        psi : ndarray
+            φ, of shape ``(components, *grid.shape)``.
+
+        Returns
+        -------
+        float
+        """
         if has_equation_of_state(self):
             per_volume = self.equation_of_state(_density_for(self, psi))[0]
             return float(per_volume.sum()) * self.grid.cell_volume
@@ -129,7 +172,18 @@ class Term(MayHaveLabels):
         return total / 2 if self.degree == 4 else total
 
     def linearized(self, psi: Array) -> Operator:
-        """The derivative of a quartic term's `apply` at `psi`. By default it takes three calls."""
+        """The derivative of a quartic term's `apply` at `psi`. By default it takes three calls.
+
+        Parameters
+        ----------
+        psi : ndarray
+            φ, of shape ``(components, *grid.shape)``.
+
+        Returns
+        -------
+        function
+            From a change of φ to the change of `apply`.
+        """
 
         def derivative(change: Array) -> Array:
             # Exact for a cubic, and free of cancellation when the two are of one size.
@@ -146,6 +200,15 @@ class Term(MayHaveLabels):
         They leave out what `potential_share` and the like declare. `momenta` broadcast against the
         grid, and the matrices are on two further, last axes. The start finds the lowest band from
         them, and the preconditioner inverts them.
+
+        Parameters
+        ----------
+        momenta : sequence of ndarray
+            One for each axis.
+
+        Returns
+        -------
+        ndarray or None
         """
         return None
 
