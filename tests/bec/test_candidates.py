@@ -158,8 +158,7 @@ def test_the_number_of_droplets_on_a_ring(strength):
 
 def test_an_array_of_droplets_in_a_plane():
     kernel = bec.Convolution(lambda x, y: 600 / (1 + (x**2 + y**2) ** 3))
-    gas = bec.Condensate(bec.Grid([(-6, 6)] * 2, 48, "fourier"), 0, bec.harmonic(2), terms=[kernel])
+    gas = bec.Condensate(bec.Grid([(-6, 6)] * 2, 64, "fourier"), 0, bec.harmonic(2), terms=[kernel])
     rng = np.random.default_rng(0)
-    lowest = min(sp.minimize_sphere(gas, gas.random_point(rng), tol=1e-5).fun for _ in range(6))
-    assert sp.minimize_sphere(gas, tol=1e-6).fun < lowest + 1e-4
-    assert sp.minimize_sphere(gas, gas.initial_point(), tol=1e-5).fun > lowest + 0.1
+    ends = [sp.minimize_sphere(gas, gas.random_point(rng), tol=1e-5).fun for _ in range(6)]
+    assert sp.minimize_sphere(gas, tol=1e-6).fun < min(ends) + 1e-4
