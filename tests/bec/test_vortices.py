@@ -179,3 +179,11 @@ def test_the_candidates_of_an_annulus_have_the_circulation_of_a_rigid_body():
     x = problem.refined_start(lambda level, x, tol, maxiter: level.at(x), 1e-8)
     momentum = -(problem(x) - rotating(96, 200, 0.0, half_side=7, potential=quartic)(x)) / 2.5
     assert momentum == pytest.approx(52, rel=0.15)
+
+
+def test_a_start_with_random_phases_soon_orders_itself():
+    """With the shear modulus of an ordered lattice, f is still above 14 after these steps."""
+    problem = bec.Condensate(bec.Grid([(-11, 11)] * 2, 64, "fourier"), 300, rotation=0.8)
+    phases = np.exp(2j * np.pi * np.random.default_rng(0).random(problem.n))
+    start = abs(problem.initial_point()) * phases
+    assert sp.minimize_sphere(problem, start, options={"maxiter": 25}).fun < 6
