@@ -15,7 +15,7 @@ NOT_BUILT_BY_USERS = {"Certificate", "Comparison", "Modes", "Point", "Stack", "S
 
 def public_callables():
     folders = [found.name for found in pkgutil.iter_modules(sp.__path__) if found.ispkg]
-    modules = [importlib.import_module(f"spherepam.{name}") for name in folders if name != "bec"]
+    modules = [importlib.import_module(f"spherepam.{name}") for name in folders]
     found = {getattr(m, name) for m in modules for name in getattr(m, "__all__", ())}
     for kind in list(filter(inspect.isclass, found)):
         members = (name for name, m in vars(kind).items() if type(m) in (staticmethod, classmethod))
@@ -50,6 +50,6 @@ def test_a_docstring_is_complete(value):
 
 def test_help_shows_no_annotations():
     for value in public_callables():
-        if not (inspect.isclass(value) and issubclass(value, tuple | str | int)):
+        if not (inspect.isclass(value) and issubclass(value, tuple | str | int | Warning)):
             parameters = inspect.signature(value).parameters.values()
             assert all(p.annotation is p.empty for p in parameters), value

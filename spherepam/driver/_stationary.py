@@ -1,5 +1,6 @@
 """`find_stationary`."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -117,6 +118,9 @@ def find_stationary(
     finally:
         _add_indices(result, counts)
         result.execution_time = runner.clock.elapsed()
+    remark = problem.remark(result.x)
+    if result.index is not None and hasattr(remark, "category"):
+        warnings.warn(remark, remark.category, stacklevel=2)
     return result
 
 

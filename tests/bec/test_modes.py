@@ -262,7 +262,8 @@ def test_a_pinned_core_is_named(points):
         start = ground_state(problem) * np.tanh(3 * problem.grid.axes[0])
         return problem, sp.find_stationary(problem, start)
 
-    coarse, pinned = soliton(points)
+    with pytest.warns(bec.GridWarning, match="does not resolve"):
+        coarse, pinned = soliton(points)
     assert "does not resolve" in pinned.message
     with pytest.warns(bec.GridWarning, match="pins it"):
         wrong = coarse.modes(pinned.x, 1).frequencies
