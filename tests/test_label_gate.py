@@ -96,6 +96,9 @@ CASES = {
         least(P.with_manifold(sp.Sphere(3, metric=at(B)))),
     ],
     "Problem.quartic_quadratic": lambda at: sp.Problem.quartic_quadratic(B, at(V))(at(X)),
+    "Problem.subject_to": lambda at: least(
+        P.subject_to(at(pd.DataFrame({"lower": -0.5 / V, "upper": V}), 0))
+    ),
     "Problem.from_tensor": lambda at: [
         sp.Problem.from_tensor(at(T, 1))(at(X)),
         sp.Problem.from_tensor(at(F), slots="xy")([W, X]),

@@ -5,7 +5,8 @@
 Some problems are built to mislead: nearly decoupled wells with a start in the wrong one, metrics
 whose entries span twenty powers of ten, and starts that lead to a saddle of very weak curvature.
 `audit.py` checks each success, each message that says "global", and a certificate. One problem
-in four is an ill-conditioned one of `invariances.py`, which has an oracle of its own.
+in four is an ill-conditioned one of `invariances.py`, which has an oracle of its own. One in eight
+has bounds and constraints, and its KKT conditions are checked with derivatives from differences.
 """
 
 import argparse
@@ -19,7 +20,8 @@ import numpy as np
 import pymanopt.manifolds
 import scipy.linalg
 import scipy.sparse
-from audit import Constraints, Sample, faults, faults_of_certificate
+from audit import SADDLE, Constraints, Sample, faults, faults_of_certificate
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 from scipy.sparse.linalg import aslinearoperator
 
 import spherepam as sp
@@ -283,9 +285,80 @@ def audit(seed):
     return counts, lines + [f"{seed} {fault}" for fault in found]
 
 
+def constrained_sample(seed):
+    """A real problem with bounds, rows A·x and a limit on Σx⁴. The start meets them all."""
+    rng = np.random.default_rng([seed, 1])
+    kinds = ["sphere", "radius", "product", "orthogonal", "oblique", "stiefel"]
+    sample = random_sample(seed, manifold=rng.choice(kinds))
+    sample.x0 = x = sample.problem.random_point(rng)
+    n, r = len(x), np.linalg.norm(x)
+    has_sign, cap = (
+        rng.random(n) < rng.choice([0, 0.5, 1]),
+        rng.choice([1.1, np.inf]) * abs(x).max(),
+    )
+    lower, upper = np.where(has_sign & (x > 0), 0, -cap), np.where(has_sign & (x < 0), 0, cap)
+    rows = rng.integers(min(sample.problem.manifold.dim // 2, 3) + 1)
+    A = rng.normal(size=(rows, n)) * 10 ** rng.uniform(-6, 6, (rows, 1))
+    room = 0.1 * r * np.linalg.norm(A, axis=1) * rng.integers(2, size=rows)
+    constraints = [LinearConstraint(A, A @ x - room, A @ x + room)] if rows else []
+    if rng.random() < 0.3:
+        constraints.append(NonlinearConstraint(lambda y: anp.sum(y**4), 0, 1.1 * np.sum(x**4)))
+    return sample, Bounds(lower, upper), constraints
+
+
+def faults_under_constraints(sample, bounds, constraints, result):
+    """Of a success: the KKT conditions with its multipliers, and the curvature where none binds."""
+    x, C, found = result.x, sample.constraints, []
+    r, size = np.linalg.norm(x), max(sample.size, abs(result.fun))
+    (g, H), active = sample.derivatives(x), [*(2 * C.metrics @ x), *C.normals]
+    fixed, terms = np.array(active), np.linalg.norm(g) + size / r
+    for given, v in zip([*constraints, bounds], result.v, strict=True):
+        if isinstance(given, NonlinearConstraint):
+            values, J, H = np.sum(x**4), 4 * x[None] ** 3, H + np.diag(12 * v * x**2)
+        else:
+            J = getattr(given, "A", np.eye(len(x)))
+            values = J @ x
+        allowed = 3e-8 * r * np.linalg.norm(J, axis=1)
+        below, above = given.lb - values, values - given.ub
+        if (np.maximum(below, above) > allowed).any():
+            found.append("false success: x is infeasible")
+        if ((v < 0) & (below < -allowed)).any() or ((v > 0) & (above < -allowed)).any():
+            found.append("a multiplier has the wrong sign, or its constraint is not active")
+        g, terms = g + v @ J, terms + np.linalg.norm(v @ J)
+        active += [*J[np.maximum(below, above) > -100 * allowed]]
+    multipliers = np.linalg.lstsq(fixed.T, g)[0]
+    H = H - 2 * np.tensordot(multipliers[: len(C.levels)], C.metrics, 1)
+    basis = scipy.linalg.null_space([row / np.linalg.norm(row) for row in active])
+    if abs(sample.values(x) - result.fun) > 1e-12 * size:
+        found.append("fun is not f(x)")
+    if np.linalg.norm(g - multipliers @ fixed) > 1e-8 * terms:
+        found.append("false success: the KKT residual is above tol")
+    elif np.linalg.eigvalsh(basis.T @ H @ basis).min(initial=0.0) * r < -SADDLE * terms:
+        found.append("false success: a saddle")
+    if result.lower_bound is not None and result.fun > sample.lowest_found + 1e-7 * size:
+        found.append("false claim: not the global minimum")
+    return found
+
+
+def audit_constrained(seed):
+    """As `audit`."""
+    (sample, *given), counts, lines = constrained_sample(seed), {}, []
+    problem = sample.problem.subject_to(*given)
+    for method in METHODS:
+        result = sp.minimize_sphere(problem, sample.x0, method=method, options=LIMIT)
+        found = faults_under_constraints(sample, *given, result) if result.success else []
+        counts[method] = {"problems": 1, "converged": int(result.success), "faults": len(found)}
+        if found or not result.success:
+            words = [method, result.status.name, f"{result.optimality:.0e}", *found]
+            lines.append(" ".join([f"{seed} constrained", *words]))
+    return counts, lines
+
+
 def audit_or_report(seed):
     """An exception is a fault too, and must not end a long run."""
     try:
+        if seed % 8 == 7:
+            return audit_constrained(seed // 8)
         if seed % 4:
             return audit(seed - seed // 4)
         counts, lines = invariances.audit(seed // 4, METHODS)

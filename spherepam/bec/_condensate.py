@@ -51,7 +51,7 @@ from spherepam.checks import (
     require_memory,
 )
 from spherepam.linalg import Entries, lazy, norm
-from spherepam.problem import Problem, RoughSolver, as_point
+from spherepam.problem import Problem, RoughSolver, as_point, require_unconstrained
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -264,6 +264,7 @@ class Condensate(Problem):
         >>> problem.modes(sp.minimize_sphere(problem).x, k=2).frequencies.round(4)
         array([1.    , 1.7353])
         """
+        require_unconstrained(self, "modes")
         point, names = self.at(as_point(self, x, "x")), component_names(self._components)
         modes, doubts = bogoliubov_modes(
             self, self._model, point.x, names, k, tol, maxtime, progress

@@ -20,10 +20,12 @@ from spherepam.problem import (
     as_point,
     as_quartic,
     branch_of,
+    constraints_of,
     disagreement,
     is_known_to_branch,
     objective_of,
     require_problem,
+    unconstrained,
 )
 
 _METHODS = {"eigen": _eigen, "sos": _sos}
@@ -105,8 +107,14 @@ def certify(problem: Problem, x: AnyPoint, *, method: str = "auto") -> Certifica
     """
     require_problem(problem)
     method = as_choice(method, "method", ["auto", *_METHODS])
+    x = as_point(problem, x, "x")
+    if (constraints := constraints_of(problem)) and not constraints.violation(x)[1] <= GAP_TOL:
+        raise ValueError(
+            f"Cannot certify x: it violates a constraint by {constraints.violation(x)[0]:.3g}."
+        )
+    problem = unconstrained(problem)  # a bound without the constraints is one with them
     quartic = as_quartic(problem, "certify", _REMEDY)
-    point = problem.at(as_point(problem, x, "x"))
+    point = problem.at(x)
     if problem.manifold.sphere_factors() is None:
         raise _refusal(
             f"Neither 'eigen' nor 'sos' applies on {problem.manifold!r}: they need a sphere, or a "

@@ -3,11 +3,12 @@
 import difflib
 
 from spherepam.checks import describe
-from spherepam.collection import _condensates, _forms, _higher_degree, _products
+from spherepam.collection import _condensates, _constrained, _forms, _higher_degree, _products
 from spherepam.collection._case import LOWEST_FOUND
 from spherepam.problem import Problem
 
 _FAMILIES = _condensates.FAMILIES | _forms.FAMILIES | _products.FAMILIES | _higher_degree.FAMILIES
+_FAMILIES |= _constrained.FAMILIES
 _CASES = {
     f"{family}/{name}": case for family, cases in _FAMILIES.items() for name, case in cases.items()
 }

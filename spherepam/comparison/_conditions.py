@@ -13,7 +13,7 @@ import numpy as np
 
 from spherepam.checks import Array
 from spherepam.linalg import inner, norm
-from spherepam.problem import Problem
+from spherepam.problem import Problem, constraints_of
 
 Measured = list[list[float]]
 """Pairs of a number and the size of its terms, to which its round-off is relative."""
@@ -60,7 +60,7 @@ class Conditions:
 
 
 def measure_problem(problem: Problem) -> Measured:
-    """n, the constant, and f at two fixed points.
+    """n, the constant, f at two fixed points, and any constraints at the first.
 
     One is rough and one is smooth, because on a fine grid the first shows little but the Laplacian.
     """
@@ -76,6 +76,16 @@ def measure_problem(problem: Problem) -> Measured:
             measured += [[point.varying, size], [inner(point.x, rough), norm(point.x) * problem.n]]
         except Exception:  # a user's term need not be defined everywhere
             measured.append([math.nan, 0.0])
+    if constraints := constraints_of(problem):
+        with np.errstate(all="ignore"):
+            x = problem.manifold.nearest(rough).view(float)
+            parts = [*(constraints.bounds or ())]
+            for block in constraints.blocks:
+                parts += [block.lower, block.upper, block.values(x)]
+        for part in parts:  # an infinite limit counts by its sign and its place
+            for numbers in (np.where(np.isfinite(part), part, 0.0), np.isinf(part) * 1.0):
+                probe = _fixed_vector(len(part))
+                measured.append([inner(numbers, probe), norm(numbers) * norm(probe)])
     return measured
 
 

@@ -58,4 +58,5 @@ def run_task(task: Task) -> Entry:
         result = build_result(findings, solver.name, elapsed)
     except Exception as error:
         return Entry(*labels, result_of_error(error, solver.name, len(work) > 1), **given)
-    return Entry(*labels, result, outcome.varying, outcome.resolution, work=np.array(work), **given)
+    varying = np.nan if outcome.infeasibility else outcome.varying  # or it could be the lowest
+    return Entry(*labels, result, varying, outcome.resolution, work=np.array(work), **given)

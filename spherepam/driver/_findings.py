@@ -78,7 +78,7 @@ class Findings:
         is_lower = failure is not None and rank(failure) < rank(best, best.resolution)
         return failure if failure is not None and is_lower and self.are_minima else best
 
-    def _failure_rank(self, outcome: Outcome) -> tuple[bool, float]:
+    def _failure_rank(self, outcome: Outcome) -> tuple[float, ...]:
         return rank(outcome)
 
 
@@ -87,5 +87,5 @@ class StationaryFindings(Findings):
 
     are_minima = False
 
-    def _failure_rank(self, outcome: Outcome) -> tuple[bool, float]:
+    def _failure_rank(self, outcome: Outcome) -> tuple[float, ...]:
         return not math.isfinite(outcome.optimality), outcome.optimality

@@ -65,7 +65,8 @@ def minimize_sphere(
         The lowest run: ``x``, ``fun``, ``jac``, ``optimality``, ``success``, ``status``,
         ``message``, ``multiplier``, ``nit``, ``history`` and ``method``; ``lower_bound``, which is
         None unless it proves x global; ``nescape``, the steps that the driver took for the method;
-        and ``alpha`` or ``rho``, if the method has one.
+        and ``alpha`` or ``rho``, if the method has one. With constraints, ``constr_violation`` and
+        ``v``: see `Problem.subject_to`.
         From all runs: ``nfev``,
         ``njev``, ``nhev``, ``nmatvec``, ``ncontract``, ``nprec``, ``execution_time``, and
         the distinct minima ``xl`` and ``funl``, with the number of runs that ended at each,

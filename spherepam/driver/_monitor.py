@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from spherepam.driver._clock import Clock
 from spherepam.driver._record import Outcome, Record
 from spherepam.driver._settings import Settings
 from spherepam.linalg import norm
+from spherepam.manifolds import Manifold, Orthant
 from spherepam.problem import (
     Point,
     Run,
@@ -20,6 +22,7 @@ from spherepam.problem import (
     convergence,
     exceeds_noise,
     outside_any_run,
+    penalty_at,
     resolution,
     singularity,
 )
@@ -56,6 +59,8 @@ class Monitor:
         """A bound on f(x) − min f, once that has proved the end global."""
         self.verdict: Verdict | None = None
         """That of the stopping test on the latest iterate, or on the best after a stall."""
+        self.ends_round: Callable[[Point], bool] | None = None
+        """Whether an outer loop wants the method stopped at an iterate, as if it had stalled."""
 
     def __call__(self, step: Any) -> bool:
         self.verdict = verdict = convergence(self.as_point(step), self._verify)
@@ -70,6 +75,13 @@ class Monitor:
         """The point at an x that lies on the manifold."""
         self.verified = Point(self.run, x)
         return self.verified
+
+    def next_round(self, x: Array) -> Point:
+        """The point at x, from which the run goes on with another objective."""
+        self.status, self.reason, self.gap = None, "", None
+        self.run.stopping.reset()
+        self.best = self.evaluate(x)
+        return self.best
 
     def limit_reached(self) -> Status | None:
         """The limit, if any, that forbids another iteration."""
@@ -106,7 +118,7 @@ class Monitor:
                 point = again
             optimality = point.optimality
             if is_last:
-                self.record.rows[-1] = (point.fun, optimality, self.record.rows[-1][2])
+                self.record.rows[-1] = (*_shown(point, optimality), self.record.rows[-1][2])
         return Outcome(
             x=point.x,
             varying=point.varying,
@@ -127,6 +139,7 @@ class Monitor:
         manifold, radius = self.run.manifold, self.run.scale.radius
         if isinstance(x, Point):
             is_off = manifold.has_constant_norm and abs(norm(x.x) - radius) > _NORMALIZED * radius
+            is_off = is_off or _has_wrong_sign(manifold, x.x)
             if x.work is self.run.work and x.polynomial is self.run.objective and not is_off:
                 return x
             x = x.x
@@ -154,12 +167,14 @@ class Monitor:
 
     def _on_manifold(self, x: Array) -> Array:
         nearest, scale = self.run.manifold.nearest(x), self.run.scale
+        if _has_wrong_sign(self.run.manifold, x):
+            return nearest
         return x if scale.length(nearest - x) <= _ON_MANIFOLD * scale.radius else nearest
 
     def _record(self, verdict: Verdict, extra: dict[str, Any], is_start: bool) -> None:
         self.point = point = verdict.point
         self.record.note(extra)
-        self.record.rows.append((point.fun, verdict.optimality, self.clock.elapsed()))
+        self.record.rows.append((*_shown(point, verdict.optimality), self.clock.elapsed()))
         if is_start:
             self.best = point
             return
@@ -180,6 +195,8 @@ class Monitor:
         if verdict.has_stalled:
             self.reason = f"{ROUND_OFF} {_UNCONFIRMED}" if verdict.is_unconfirmed else ROUND_OFF
             return Status.STALLED
+        if self.ends_round and self.ends_round(verdict.point):
+            return Status.STALLED
         if self._has_idled() and (reason := singularity(verdict.point)):
             self.reason = reason
             return Status.STALLED
@@ -196,14 +213,27 @@ class Monitor:
         try:
             with outside_any_run():
                 if self.settings.callback_takes_result:
-                    state = OptimizeResult(x=x, nit=len(self.record.rows) - 1, fun=point.fun)
-                    state.update(jac=point.jac.copy(), optimality=self.record.rows[-1][1])
+                    state = OptimizeResult(x=x, nit=len(self.record.rows) - 1, jac=point.jac.copy())
+                    state.fun, state.optimality, _ = self.record.rows[-1]
+                    if penalty := penalty_at(point):
+                        state.jac -= penalty.gradient
                     callback(intermediate_result=state)
                 else:
                     callback(x)
         except StopIteration:
             return True
         return False
+
+
+def _shown(point: Point, optimality: float) -> tuple[float, float]:
+    """f and the optimality as a user knows them. A penalty counts only in the second."""
+    if (penalty := penalty_at(point)) is None:
+        return point.fun, optimality
+    return point.fun - penalty.value, max(optimality, penalty.error)
+
+
+def _has_wrong_sign(manifold: Manifold, x: Array) -> bool:
+    return type(manifold) is Orthant and not manifold.contains(x)
 
 
 class DescentMonitor(Monitor):

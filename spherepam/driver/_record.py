@@ -75,3 +75,7 @@ class Outcome:
     is_at_round_off: bool = False
     """Whether it has converged because no step lowers f by more than its round-off."""
     is_spurious: bool = False
+    infeasibility: float = 0.0
+    """The largest violation of a constraint over its scale, or 0 if that is within tol."""
+    lagrangian: tuple[Array, list[Array]] | None = None
+    """If a penalty stood for constraints: ∇f + Jᵀv, and the multipliers v of each."""

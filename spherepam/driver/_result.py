@@ -9,11 +9,15 @@ from scipy.optimize import OptimizeResult
 
 from spherepam.driver._findings import Findings
 from spherepam.driver._record import Outcome
-from spherepam.problem import Problem, branch_of, objective_of
+from spherepam.problem import Problem, branch_of, constraints_of, objective_of
 from spherepam.second_order import has_one_minimum
 from spherepam.solvers import MESSAGES, Status
 
 _AT_ROUND_OFF = "Converged: no step can change f by more than its round-off."
+_INFEASIBLE = (
+    "No feasible point was found, and x has the least violation that was reached. The constraints "
+    "may contradict each other or the manifold. If they do not, try other starts."
+)
 _PARAMETERS = ("alpha", "rho")
 """Columns of the history whose last value is a field of the result too."""
 
@@ -26,7 +30,7 @@ def build_result(findings: Findings, method: str, elapsed: float) -> Any:
     is_success = best.status == Status.CONVERGED
     known = _what_is_known(problem, best, findings)
     notes = [
-        _AT_ROUND_OFF if is_success and best.is_at_round_off else MESSAGES[best.status],
+        _why_it_ended(best),
         known,
         best.reason,
         fields.pop("note", ""),
@@ -34,8 +38,12 @@ def build_result(findings: Findings, method: str, elapsed: float) -> Any:
     ]
     if findings.interruption is not None and findings.interruption != best.status:
         notes.append(f"Not every start was finished ({findings.interruption.name}).")
+    jac, v = best.lagrangian or (best.jac, [])
     with np.errstate(all="ignore"):
-        multiplier = problem.manifold.lagrange_multiplier(best.x, best.jac)
+        multiplier = problem.manifold.lagrange_multiplier(best.x, jac)
+        if constraints := constraints_of(problem):
+            fields["v"] = constraints.multipliers(best.x, jac, v)
+            fields["constr_violation"] = constraints.violation(best.x)[0]
     result = OptimizeResult(
         x=best.x,
         fun=best.varying + best.constant,
@@ -73,6 +81,13 @@ def summary(result: Any) -> str:
     )
 
 
+def _why_it_ended(best: Outcome) -> str:
+    if best.status == Status.CONVERGED and best.is_at_round_off:
+        return _AT_ROUND_OFF
+    is_infeasible = best.status == Status.STALLED and best.infeasibility
+    return _INFEASIBLE if is_infeasible else MESSAGES[best.status]
+
+
 def _what_is_known(problem: Problem, best: Outcome, findings: Findings) -> str:
     """Whether a lower minimum could exist."""
     if best.status != Status.CONVERGED or not findings.are_minima:
@@ -81,7 +96,8 @@ def _what_is_known(problem: Problem, best: Outcome, findings: Findings) -> str:
         return "Theory shows that this is the global minimum: a lower bound meets it, up to tol."
     if findings.used_eigensolver:
         return "An eigensolver gave the start, and a second-order check found no lower point."
-    if has_one_minimum(objective_of(problem), problem.manifold) and not branch_of(problem):
+    is_plain = not (branch_of(problem) or constraints_of(problem))
+    if is_plain and has_one_minimum(objective_of(problem), problem.manifold):
         return "This problem has no higher local minimum, but no bound has excluded a saddle."
     starts = findings.runs + findings.searched
     basis = f"It is the lowest of {starts} starts" if starts > 1 else "It is from one local run"

@@ -17,6 +17,7 @@ import numpy as np
 from spherepam.checks import Array
 from spherepam.driver._clock import Clock
 from spherepam.driver._iteration import iterate
+from spherepam.driver._lagrangian import Lagrangian
 from spherepam.driver._monitor import DescentMonitor, Monitor
 from spherepam.driver._record import Outcome, Record
 from spherepam.driver._settings import Settings
@@ -26,13 +27,22 @@ from spherepam.problem import (
     Point,
     Problem,
     StoppingState,
+    as_point,
     branch_of,
+    constraints_of,
     disagreement,
+    needs_penalty,
     outside_any_run,
+    penalty_at,
     solving,
+    unconstrained,
 )
 from spherepam.second_order import global_gap, is_nearly_stationary, lower_neighbour, with_one_sign
 from spherepam.solvers import Finished, Solver, Status
+
+_STEPS_TO_FEASIBILITY = 300
+"""A descent with a penalty may take at least so many steps. Its value means little until its
+multipliers have settled, and a later descent would have to find them again."""
 
 
 @dataclass(frozen=True)
@@ -57,10 +67,16 @@ class Runner:
 
     def descend(self, problem: Problem, x: Array, tol: float, steps: int) -> tuple[Point, Work]:
         """The point after at most so many steps' worth of work, with no callback and no check."""
+        x = _within_sign_bounds(problem, x)
+        steps = max(steps, _STEPS_TO_FEASIBILITY) if needs_penalty(problem) else steps
         settings = replace(self.settings, tol=tol, gtol=math.inf, maxiter=steps, callback=None)
         runner = replace(self.without_start_options(), settings=settings)
-        with runner._monitored(problem, x, Record(), DescentMonitor) as monitor:
-            iterate(problem, self.solver, runner.options, monitor, monitor.evaluate(x))
+        if needs_penalty(problem):
+            runner = runner.with_settings(escape=False)
+            monitor = runner._in_rounds(Lagrangian(problem), x, Record(), DescentMonitor)
+        else:
+            with runner._monitored(problem, x, Record(), DescentMonitor) as monitor:
+                iterate(problem, self.solver, runner.options, monitor, monitor.evaluate(x))
         return monitor.end(), monitor.run.work
 
     def solve(
@@ -68,7 +84,15 @@ class Runner:
     ) -> Outcome:
         """The outcome from a start. With a record, the run goes on from that of an earlier one."""
         start = start if isinstance(start, Start) else Start(start)
-        with self._monitored(problem, start.x, record or self.new_record(), Monitor) as monitor:
+        record = record or self.new_record()
+        if constraints_of(problem):
+            start = Start(_within_sign_bounds(problem, start.x))
+        if needs_penalty(problem):
+            lagrangian = Lagrangian(problem)
+            monitor = self._in_rounds(lagrangian, start.x, record, Monitor)
+            with np.errstate(all="ignore"):
+                return confirmed(problem, *lagrangian.outcome(monitor))
+        with self._monitored(problem, start.x, record, Monitor) as monitor:
             self._solve(problem, monitor, start)
         with np.errstate(all="ignore"):
             return confirmed(problem, monitor.outcome(), monitor.point)
@@ -135,11 +159,37 @@ class Runner:
                 status, monitor.gap = Status.INTERRUPTED, None
             monitor.status = status or monitor.status
 
+    def _in_rounds(
+        self, lagrangian: Lagrangian, x: Array, record: Record, kind: type[Monitor]
+    ) -> Monitor:
+        """A run from x that minimizes an augmented Lagrangian again and again."""
+
+        def run_from(point: Point, wants_check: Callable[[Point], bool]) -> None:
+            runner = self.without_start_options() if record.rows else self
+            runner._run_from(point, lagrangian.problem, monitor, Start(x), wants_check)
+
+        with self._monitored(lagrangian.problem, x, record, kind) as monitor:
+            lagrangian.minimize(monitor, x, run_from)
+        return monitor
+
     def _solve(self, problem: Problem, monitor: Monitor, start: Start) -> None:
-        point, options = self._first_point(monitor, start), self.options
+        self._run_from(self._first_point(monitor, start), problem, monitor, start)
+
+    def _run_from(
+        self,
+        point: Point | None,
+        problem: Problem,
+        monitor: Monitor,
+        start: Start,
+        wants_check: Callable[[Point], bool] = lambda end: True,
+    ) -> None:
+        """Iterate, check the end, and go on from any lower point."""
+        options = self.options
         while point is not None:
             iterate(problem, self.solver, options, monitor, point)
             options = self.solver.without_start_options(options)
+            if monitor.status is None or not wants_check(monitor.end()):
+                return
             if (point := self._lower_point(problem, monitor, start)) is None:
                 return
             if limit := monitor.limit_reached():
@@ -182,7 +232,7 @@ class Runner:
             assert monitor.verdict is not None
             reached = monitor.point
             if not branch_of(problem):
-                monitor.gap = global_gap(reached, self.settings.tol, monitor.verdict.round_off)
+                monitor.gap = _gap(problem, reached, self.settings.tol, monitor.verdict.round_off)
         elif monitor.status == Status.STALLED and not isinstance(monitor.reason, Finished):
             if not is_nearly_stationary(reached := monitor.best):
                 return None
@@ -191,6 +241,22 @@ class Runner:
         if monitor.gap is not None or start.eigensolver or not self.settings.escape:
             return None
         return lower_neighbour(problem, reached)
+
+
+def _within_sign_bounds(problem: Problem, x: Array) -> Array:
+    """A subclass's starts, and the search's, know only the manifold."""
+    return as_point(problem, x, "the start") if constraints_of(problem) else x
+
+
+def _gap(problem: Problem, point: Point, tol: float, round_off: float | None) -> float | None:
+    """`global_gap`. A bound on f without its constraints is one with them too."""
+    if constraints_of(problem) is None:
+        return global_gap(point, tol, round_off)
+    if (penalty := penalty_at(point)) and penalty.violation > tol:
+        return None
+    with solving(whole := unconstrained(problem), point.is_preconditioned) as run:
+        run.work = point.work
+        return global_gap(whole.at(point.x), tol, None)
 
 
 def _may_leave(monitor: Monitor, point: Point) -> bool:

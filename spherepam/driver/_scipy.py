@@ -22,8 +22,8 @@ def scipy_method(name: Method = "auto") -> Callable[..., OptimizeResult]:
 
     SciPy's ``fun`` is then a `Problem`, or a smooth function, which is minimized on the unit
     sphere. ``jac``, ``hess`` and ``hessp`` are used as in `SmoothTerm`, unless the function is a
-    quartic that autograd can trace. ``bounds`` and ``constraints`` are refused. ``n_starts``,
-    ``rng``, ``workers`` and ``progress`` may come among the options.
+    quartic that autograd can trace. ``bounds`` and ``constraints`` go to `Problem.subject_to`.
+    ``n_starts``, ``rng``, ``workers`` and ``progress`` may come among the options.
 
     Parameters
     ----------
@@ -60,11 +60,6 @@ def _minimize(
     callback: Callable[..., Any] | None = None,
     **options: Any,
 ) -> OptimizeResult:
-    if bounds is not None or constraints:
-        raise ValueError(
-            f"{'constraints' if bounds is None else 'bounds'} are not supported: x stays on the "
-            "problem's manifold. For linear constraints use Sphere(n, orthogonal_to=...)."
-        )
     annealer = getattr(fun, "__self__", None)
     is_annealing = type(annealer).__module__.endswith("dual_annealing")
     if is_annealing:  # it wraps the user's function, to count the calls
@@ -75,6 +70,8 @@ def _minimize(
         problem = _problem_of(fun, jac, hess, hessp, args, np.size(x0))
     else:
         problem = fun
+    if bounds is not None or constraints:
+        problem = problem.subject_to(bounds, constraints)
     arguments = {name: options.pop(name) for name in _ARGUMENTS if name in options}
     result = minimize_sphere(
         problem, x0, method=method, options=options, callback=callback, **arguments

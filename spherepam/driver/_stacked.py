@@ -18,6 +18,7 @@ from spherepam.problem import (
     Point,
     Problem,
     Stack,
+    constraints_of,
     convergence,
     has_round_factors,
     resolution,
@@ -41,6 +42,8 @@ _STIFF = 300.0
 def can_run_stacked(runner: Runner, problem: Problem) -> bool:
     """Whether the method has a stacked form, and the problem and the arguments allow it."""
     if not runner.runs_together or runner.settings.callback or not 1 < problem.n <= _LARGEST:
+        return False
+    if constraints_of(problem):
         return False
     with solving(problem) as run:
         f, B, scale = run.objective, run.objective.matrix, run.scale

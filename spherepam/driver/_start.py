@@ -11,6 +11,7 @@ from spherepam.problem import (
     OutOfTime,
     Problem,
     branch_of,
+    constraints_of,
     has_own_preconditioner,
     objective_of,
     overrides,
@@ -22,6 +23,8 @@ from spherepam.second_order import may_have_several_minima
 def first_start(runner: Runner, search: Search, x0: Array | None) -> Start:
     """The user's start, or the problem's."""
     problem, settings = search.problem, runner.settings
+    if constraints_of(problem):  # the eigensolver and a subclass's cheaper problems ignore them
+        return Start(problem.initial_point() if x0 is None else x0)
     if x0 is not None:
         has_shortcut = settings.precondition and overrides(problem, "improved_start")
         shortcut = partial(_shortcut, search, settings.tol)
@@ -37,13 +40,13 @@ def needs_search(runner: Runner, problem: Problem, first: Start) -> bool:
     if first.eigensolver or runner.start_is_an_option or _has_own_start(problem):
         return False
     may_have_several = may_have_several_minima(objective_of(problem), problem.manifold)
-    return may_have_several or bool(branch_of(problem))
+    return may_have_several or bool(branch_of(problem) or constraints_of(problem))
 
 
 def _has_own_start(problem: Problem) -> bool:
     """Whether a subclass has chosen the start, so that no search may replace it."""
     if overrides(problem, "refined_start"):
-        return True
+        return constraints_of(problem) is None
     return overrides(problem, "initial_point") and not overrides(problem, "candidate_starts")
 
 

@@ -18,7 +18,15 @@ from spherepam.driver._monitor import Monitor
 from spherepam.driver._runner import Runner, Start
 from spherepam.driver._settings import Settings, as_options
 from spherepam.driver._workers import Workers
-from spherepam.problem import AnyPoint, OutOfTime, Problem, StoppingState, require_problem, solving
+from spherepam.problem import (
+    AnyPoint,
+    OutOfTime,
+    Problem,
+    StoppingState,
+    require_problem,
+    require_unconstrained,
+    solving,
+)
 from spherepam.second_order import morse_index
 from spherepam.solvers import MESSAGES, Solver, Status, stationary_newton
 
@@ -60,7 +68,7 @@ def find_stationary(
     Parameters
     ----------
     problem : Problem
-        Any problem, on any manifold.
+        Any problem without constraints, on any manifold.
     x0 : array_like, optional
         The guess. By default it is ``problem.initial_point()``.
     options : dict, optional
@@ -92,6 +100,7 @@ def find_stationary(
     (2.0, 1)
     """
     require_problem(problem)
+    require_unconstrained(problem, "find_stationary")
     solver = Solver("newton-minres", stationary_newton, (), start_options=("is_guess",))
     given = as_options(options)
     settings = replace(Settings.checked(tol, given, callback), search=0.0)

@@ -21,6 +21,7 @@ from spherepam.linalg import (
     scaled_operator,
 )
 from spherepam.manifolds import Manifold, real_length
+from spherepam.problem.constraints import Penalty
 from spherepam.tensors import (
     DenseTensor,
     HomogenizedTensor,
@@ -54,6 +55,8 @@ class Objective:
     constant: float
     is_hermitian: bool = True
     """False if `matrix` acts on the real coordinates of complex points: B(i·x) is not i·Bx."""
+    lacks_penalty: bool = False
+    """Whether the problem has constraints beyond sign bounds, and no term stands for them."""
 
     @classmethod
     def checked(
@@ -124,6 +127,8 @@ class Objective:
         """`expanded`, for a `user` that needs a polynomial of degree at most four."""
         if self.degree is None or self.degree > 4:
             found = f"degree {self.degree}" if self.degree else "a term that is no polynomial"
+            if isinstance(self.terms[-1], Penalty):
+                found = "constraints other than sign bounds, whose penalty is no polynomial"
             raise ValueError(
                 f"{user} needs a polynomial of degree at most four (a quartic), but f has {found}. "
                 + remedy

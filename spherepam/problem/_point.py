@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import reduce
 from itertools import compress
 from operator import iadd
+from typing import cast
 
 import numpy as np
 
 import spherepam.problem.stopping as stopping
 from spherepam.checks import Array
 from spherepam.linalg import EPS, Entries, Operator, finite, inner, lazy, norm
-from spherepam.manifolds import ObliqueProjection, Projection
+from spherepam.manifolds import Face, Manifold, ObliqueProjection, Orthant, Projection
 from spherepam.problem._run import Run
 from spherepam.tensors import Expansion, Plane
 
@@ -36,7 +37,8 @@ class Point:
     x : ndarray
         The vector.
     manifold : Manifold
-        The problem's.
+        The problem's, within its sign bounds. With those, all that is tangent moves only the free
+        variables, so `gradient` is the KKT residual.
     polynomial
         The objective: its ``terms`` beyond the quadratic part, those of them that are ``tensors``,
         and ``quartic``, ``cubic``, ``matrix``, ``linear`` and ``constant``.
@@ -199,7 +201,7 @@ class Point:
 
     def tangent(self, v: Array) -> Array:
         """The tangent part of v."""
-        return self.manifold.tangent(self.x, v)
+        return self._face.tangent(self.x, v)
 
     def rise_to(self, other: Point) -> float:
         """f(other) − f(x). Where round-off hides it, it is the trapezoidal rule on grad f."""
@@ -364,7 +366,15 @@ class Point:
         return self.stiffness
 
     @lazy
+    def _face(self) -> Manifold | Face:
+        """Where a step from here may go."""
+        manifold = self.manifold
+        return manifold.face(self.x, self.jac) if type(manifold) is Orthant else manifold
+
+    @lazy
     def _projection(self) -> Projection:
+        if type(face := self._face) is Face:
+            return face.projection(self.x)
         return self.scale.geometry.projection(self.manifold, self.x)
 
     @lazy
@@ -421,6 +431,34 @@ def lagrangian_hessp(point: Point, v: Array) -> Array:
     Hessian of f∘retract, which a change of variables takes along.
     """
     return point.tangent(point.hessp(v) + point.bending(v))
+
+
+def on_each_face(point: Point, margin: float) -> Iterator[Point]:
+    """The point with all its zeros held, and then with those free whose multiplier is so small."""
+    if not isinstance(orthant := point.manifold, Orthant):
+        yield point
+        return
+    narrow, wide = Face(orthant, point.x != 0), orthant.face(point.x, point.jac, margin)
+    for face in [narrow, wide] if wide.dim > narrow.dim else [narrow]:
+        if np.array_equal(face.free, cast(Face, point._face).free):
+            yield point
+        else:
+            other = Point(point._run, point.x)
+            other.varying, other.jac, other._face = point.varying, point.jac, face
+            yield other
+
+
+def tangent_dimension(point: Point) -> int:
+    """The manifold's dimension, less the variables that a sign bound holds."""
+    return point._face.dim
+
+
+def require_known_constraints(point: Point, user: str) -> None:
+    """Refuse a point from which a step would ignore some of its problem's constraints."""
+    if point.polynomial.lacks_penalty:
+        raise ValueError(
+            f"{user} can honour sign bounds, but no other constraints. Use minimize_sphere."
+        )
 
 
 def round_off_at(point: Point) -> stopping.RoundOff:

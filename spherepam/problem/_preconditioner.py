@@ -9,14 +9,15 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from spherepam.checks import Array
-from spherepam.linalg import EPS, Entries, Inverse, Operator, Work, as_inverse, inner
+from spherepam.linalg import EPS, Entries, Inverse, Operator, Work, as_inverse, axis, inner
 from spherepam.manifolds import is_one_sphere
 from spherepam.problem._point import Point
+from spherepam.problem.constraints import PenaltyExpansion
 
 _SHIFT = 0.3
 """Over the height of λ above B's spectrum. Less overshoots the lowest modes, and more slows
@@ -35,6 +36,8 @@ _CHEAP_DISTANCE, _COSTLY_DISTANCE = 0.1, 0.5
 """How many radii x may move before a cheap inverse is built again, and a costly one."""
 _EXACT_SHIFT_RATIO, _INEXACT_SHIFT_RATIO = 30.0, 3.0
 """By what factor the shift may change likewise. A factorization's falls with the residual."""
+_CHANGED_BOUNDS = 0.1
+"""A costly inverse is built again once this fraction of the active bounds has changed."""
 
 
 def from_structure(point: Point) -> Inverse:
@@ -122,13 +125,15 @@ def _least_shift(point: Point) -> float:
     return max(_SHIFT * min(point.scaled_residual / (2 * radius), _height(point)), floor)
 
 
-def _restricted(solve: Operator, normal: Array, kept: float) -> Operator:
+def _restricted(
+    solve: Operator, normal: Array, kept: float, image: Array | None = None
+) -> Operator:
     """From A⁻¹, the inverse of A on the vectors orthogonal to a: A⁻¹ − A⁻¹a·aᵀA⁻¹/(aᵀA⁻¹a).
 
     Projecting A⁻¹ instead would overshoot where A is nearly singular along a, and would put a
     multiple of a on penalized variables.
     """
-    image = solve(normal)
+    image = solve(normal) if image is None else image
     weight = (1 - kept) / (inner(normal, image) or 1.0)
 
     def restricted(v: Array) -> Array:
@@ -165,6 +170,42 @@ class CachedPreconditioner:
         if point.manifold.has_constant_norm:  # the law of cosines spares a pass
             return 2 - 2 * inner(point.x, self.x) / scale.radius**2 > distance**2
         return scale.length(point.x - self.x) > distance * scale.length(point.x)
+
+
+class PenaltyPreconditioner:
+    """Adds w·a·aᵀ to what another one inverts, for each normal a of a few active constraints.
+
+    It is the formula of Sherman and Morrison. The last term of f must be a `Penalty`. Its
+    bounds are a diagonal, which the other one takes in whenever it is built.
+    """
+
+    def __init__(self, plain: CachedPreconditioner) -> None:
+        self._plain, self._of_bounds = plain, np.empty(0)
+        self._built_for: tuple[Operator, Array] | None = None
+
+    def __call__(self, point: Point) -> Operator:
+        penalty = cast(PenaltyExpansion, point.expansions[-1])
+        weights, of_bounds = penalty.split_weights
+        if self._plain.inverse is None or self._lacks(self._plain.inverse, of_bounds):
+            self._plain.inverse, self._of_bounds = None, of_bounds
+        P = self._plain(point)
+        if len(active := np.flatnonzero(weights)) > _MOST_NORMALS or not point.is_preconditioned:
+            return P
+        pattern = np.concatenate([weights, point.x == 0])
+        known = self._built_for
+        if known is None or known[0] is not P or not np.array_equal(known[1], pattern):
+            self._built_for, self._solve = (P, pattern), P
+            for k in active.tolist():
+                normal = point.tangent(penalty.pull_back(axis(len(penalty.values), k)))
+                image = self._solve(normal)
+                kept = max(1 / (1 + weights[k] * inner(normal, image)), _KEPT_OF_NORMAL)
+                self._solve = _restricted(self._solve, normal, kept, image)
+        return self._solve
+
+    def _lacks(self, inverse: Inverse, of_bounds: Array) -> bool:
+        changes = np.count_nonzero(of_bounds != self._of_bounds)
+        allowed = 0 if inverse.cheap else _CHANGED_BOUNDS * np.count_nonzero(of_bounds)
+        return bool(changes > allowed)
 
 
 def _shift_of(inverse: Inverse, point: Point) -> float:

@@ -6,6 +6,7 @@ import copy
 import numbers
 import operator
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import reduce
 from itertools import zip_longest
 from typing import Any, Self, TypeAlias
@@ -31,7 +32,7 @@ from spherepam.checks import (
     without_first,
 )
 from spherepam.linalg import Inverse, MatrixLike, Operator
-from spherepam.manifolds import Manifold, ManifoldLike, PointLike, as_manifold
+from spherepam.manifolds import Manifold, ManifoldLike, PointLike, as_manifold, has_metric
 from spherepam.problem._counted import counting
 from spherepam.problem._domain import domain_of, require_same_manifold
 from spherepam.problem._forms import (
@@ -49,6 +50,7 @@ from spherepam.problem._run import Run, outside_any_run, run_of
 from spherepam.problem._scale import Scale
 from spherepam.problem._start import own_starts
 from spherepam.problem._users_inverse import from_user
+from spherepam.problem.constraints import BoundsLike, Constraints, ConstraintsLike, Given, read
 from spherepam.tensors import (
     Expression,
     IntensityTerm,
@@ -115,6 +117,9 @@ class Problem(MayHaveLabels):
     """The weighted problems of which this is the sum, if any of them was read from a function."""
     _labels: Labels | None = None
     """The variables' names, if a coefficient was a data frame or the like. x is in their order."""
+    _constraints: Constraints | None = None
+    _domain_scale: Scale
+    """With constraints: the typical sizes on their `domain`."""
     __array_ufunc__ = None  # so that a NumPy number times a problem comes to __rmul__
 
     def __init__(
@@ -445,12 +450,12 @@ class Problem(MayHaveLabels):
 
         That is a water-filling profile in the paper's class, and the spectral start of intensities.
         """
-        starts = own_starts(self._f, self._manifold)
+        starts = own_starts(self._f, self._domain)
         return starts[0] if len(starts) == 1 else min(starts, key=self.cost)
 
     def random_point(self, rng: Seed = None) -> Array:
         """A random start. `rng` is anything that `numpy.random.default_rng` takes."""
-        return self.manifold.random_point(rng)
+        return self._domain.random_point(rng)
 
     def candidate_starts(self, rng: np.random.Generator) -> Iterable[ArrayLike]:
         """Promising starts for the search, best first: by default, the terms' and the manifold's.
@@ -514,7 +519,7 @@ class Problem(MayHaveLabels):
         return lambda v: apply(self._as_vector(v, "v"))
 
     def with_manifold(self, manifold: ManifoldLike) -> Self:
-        """The same polynomial on another manifold."""
+        """The same polynomial, with the same constraints, on another manifold."""
         problem, domain = (
             copy.copy(self),
             as_manifold(in_order_of(self._labels, manifold, "manifold")),
@@ -534,6 +539,41 @@ class Problem(MayHaveLabels):
         problem._place_on(domain)
         return problem
 
+    def subject_to(
+        self, bounds: BoundsLike | None = None, constraints: ConstraintsLike = ()
+    ) -> Self:
+        """The same problem with bounds and constraints, besides any that it has.
+
+        On real spheres and their products, a bound of 0 is kept exactly, by projection. All else is
+        met to `tol`, by an augmented Lagrangian around the method. The result then has
+        ``constr_violation``, and the multipliers ``v``: an array for each constraint, with the
+        bounds last, positive at an upper limit and negative at a lower one.
+
+        Parameters
+        ----------
+        bounds : scipy.optimize.Bounds, or a pair (lower, upper) for each variable, optional
+            None stands for no limit. The points must be real.
+        constraints : LinearConstraint, NonlinearConstraint or dict, or a list of them
+            As in `scipy.optimize.minimize`. Functions get flat points, and need no ``jac``. Given
+            derivatives are checked. On complex points a matrix acts on ``x.view(float)``.
+
+        Returns
+        -------
+        Problem
+            A new one. Sums and multiples of it keep the constraints.
+
+        Examples
+        --------
+        >>> import spherepam as sp
+        >>> problem = sp.Problem(linear=[2, -3, -4]).subject_to([(0, None)] * 3)
+        >>> result = sp.minimize_sphere(problem)
+        >>> result.x.round(6), result.v
+        (array([0. , 0.6, 0.8]), [array([-2.,  0.,  0.])])
+        """
+        problem = copy.copy(self)
+        problem._constrain((*self._given_constraints, *read(bounds, constraints, self._labels)))
+        return problem
+
     def with_preconditioner(self, M: MatrixLike | Operator) -> Self:
         """The same problem with your own approximate inverse Hessian.
 
@@ -547,6 +587,7 @@ class Problem(MayHaveLabels):
 
     def to_pymanopt(self) -> Any:
         """A `pymanopt.Problem` with exact derivatives, on 1-D points, with no preconditioner."""
+        self._require_unconstrained("to_pymanopt")
         return export(self._briefly_at(self.initial_point()))
 
     def __neg__(self) -> Problem:
@@ -579,7 +620,8 @@ class Problem(MayHaveLabels):
         return self * (1 / as_number(divisor, "a problem's divisor"))
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} with {self._f.summary()} on {self.manifold!r}>"
+        kind = "" if self._constraints is None else ", constrained"
+        return f"<{type(self).__name__} with {self._f.summary()} on {self.manifold!r}{kind}>"
 
     @staticmethod
     def _of_sum(summands: list[tuple[float, Problem]]) -> Problem:
@@ -593,6 +635,9 @@ class Problem(MayHaveLabels):
                 for own, part in p._summands or [(1.0, p)]
             )
         problem._place_on(summands[0][1].manifold)
+        problem._constrain(
+            tuple(dict.fromkeys(c for _, p in summands for c in p._given_constraints))
+        )
         return problem
 
     def _doubt(self) -> Doubt | None:
@@ -607,12 +652,36 @@ class Problem(MayHaveLabels):
         return coefficient if run is None else counting(coefficient, run.work)
 
     def _place_on(self, manifold: ManifoldLike | None) -> None:
+        constraints, self._constraints = self._given_constraints, None
         self._manifold = domain_of(self._given, manifold)
         self._given = self._given.placed_on(self._manifold)
         self._f = self._given.on(self._manifold)
         seal((*self._f.terms, self._manifold))
         self._scale = Scale(self._f, self._manifold)
         require_well_defined(self._manifold, self._briefly_at)
+        self._constrain(constraints)
+
+    def _constrain(self, given: tuple[Given, ...]) -> None:
+        if given:
+            self._constraints = Constraints(given, self._manifold)
+            self._f = replace(self._f, lacks_penalty=bool(self._constraints.blocks))
+            has_own_geometry = self._domain is not self._manifold and has_metric(self._manifold)
+            self._domain_scale = Scale(self._f, self._domain) if has_own_geometry else self._scale
+
+    @property
+    def _given_constraints(self) -> tuple[Given, ...]:
+        return () if self._constraints is None else self._constraints.given
+
+    @property
+    def _domain(self) -> Manifold:
+        """The manifold within the sign bounds."""
+        return self._manifold if self._constraints is None else self._constraints.domain
+
+    def _require_unconstrained(self, user: str) -> None:
+        if self._constraints is not None:
+            raise ValueError(
+                f"{user} cannot honour bounds or constraints. Use the problem without them."
+            )
 
     def _expanded(self) -> Self:
         """The same problem, with every polynomial term split into its degrees."""
@@ -634,7 +703,8 @@ class Problem(MayHaveLabels):
         return run_of(self) or self._new_run(self._built_in_inverse)
 
     def _new_run(self, build: Callable[[Point], Inverse]) -> Run:
-        return Run(self._f, self._manifold, self._scale, CachedPreconditioner(build))
+        scale = self._scale if self._constraints is None else self._domain_scale
+        return Run(self._f, self._domain, scale, CachedPreconditioner(build))
 
     def _built_in_inverse(self, point: Point) -> Inverse:
         own = self._own_preconditioner

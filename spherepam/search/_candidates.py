@@ -8,7 +8,7 @@ from itertools import chain, islice
 import numpy as np
 
 from spherepam.checks import Array, as_numbers
-from spherepam.problem import Problem, as_point, objective_of
+from spherepam.problem import Problem, as_point, constraints_of, objective_of
 
 _SAME_VALUE = 1e-11
 """Candidates whose values agree to this, relatively, are mirror images or translates."""
@@ -29,6 +29,8 @@ def starts_of(problem: Problem) -> Iterator[Array]:
 def with_favoured_sign(problem: Problem, starts: list[Array]) -> list[Array]:
     """|x| for each, where that is as low. Walls between signs would only add false minima."""
     f, manifold = objective_of(problem), problem.manifold
+    if constraints_of(problem):
+        return starts
     if not (f.ignores_signs and f.matrix is not None and f.matrix.favours_one_sign):
         return starts
     unsigned = [np.abs(x).astype(x.dtype) for x in starts]

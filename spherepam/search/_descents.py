@@ -18,6 +18,7 @@ from spherepam.problem import (
     StoppingState,
     convergence,
     overrides,
+    penalty_at,
     solving,
 )
 from spherepam.search._budget import STACK_STEP, Budget, cost_of, row_cost, step_cost
@@ -58,7 +59,11 @@ def minimum_at(problem: Problem, point: Point, tol: float = RANKING_TOL) -> Mini
     """What the search keeps of a point."""
     resolution = float(_resolution(point))
     is_spurious = problem.is_spurious(point.x)
-    return Minimum(point.x, point.varying, resolution, is_spurious, point.optimality <= tol)
+    end = Minimum(point.x, point.varying, resolution, is_spurious, point.optimality <= tol)
+    if penalty := penalty_at(point):  # then the value is the Lagrangian's, which is the closer
+        end.resolution += penalty.second_order
+        end.infeasibility = penalty.violation if penalty.violation > 10 * tol else 0.0
+    return end
 
 
 def _resolution(points: Point | Stack) -> Array:

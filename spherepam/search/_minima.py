@@ -23,6 +23,8 @@ class End(Protocol):
     resolution: float
     """By how much the value of the minimum may differ from that."""
     is_spurious: bool
+    infeasibility: float
+    """By how much it violates the constraints, or 0 if it meets them."""
 
 
 @dataclass
@@ -37,12 +39,13 @@ class Minimum:
     hits: float = 1.0
     place: int = 0
     """Its number among the descents of its round."""
+    infeasibility: float = 0.0
 
 
-def rank(end: End, margin: float = 0.0) -> tuple[bool, float]:
-    """Lower is better: f less a margin. A spurious or infinite value comes last."""
+def rank(end: End, margin: float = 0.0) -> tuple[float, ...]:
+    """Lower is better: f less a margin. An infeasible, spurious or infinite value comes last."""
     value = end.varying - margin
-    return end.is_spurious, value if math.isfinite(value) else math.inf
+    return end.infeasibility, end.is_spurious, value if math.isfinite(value) else math.inf
 
 
 def is_same_value(a: End, b: End) -> bool:

@@ -9,7 +9,7 @@ from itertools import islice
 
 from spherepam.checks import Array
 from spherepam.linalg import Work
-from spherepam.problem import Point, Problem, gradient_size, has_round_factors
+from spherepam.problem import Point, Problem, constraints_of, gradient_size, has_round_factors
 from spherepam.search._budget import Budget, cost_of, step_cost, steps_of
 from spherepam.search._candidates import lowest_of, starts_of
 from spherepam.search._descents import Method, OneByOne, Together, minimum_at
@@ -89,6 +89,7 @@ class Search:
         finish = max(_LAST_STAGE * length, budget.left / descents.step_cost / _USUAL_RUN)
         hopping = Hopping(descents, steps, min(finish, _LONGEST_DESCENT), self.effort)
         known = Minimum(best.x, best.varying, best.resolution, best.is_spurious)
+        known.infeasibility = best.infeasibility
         hopping.minima.append(known)
         winner = self._hop(hopping, [])
         if winner is known or not rank(winner) < rank(best, best.resolution):
@@ -117,7 +118,7 @@ class Search:
         problem = self.problem
         if not (self.method.runs_together and problem.n <= _LARGEST_STACKED):
             return False
-        if not has_round_factors(problem.manifold):
+        if constraints_of(problem) or not has_round_factors(problem.manifold):
             return False
         point = problem.at(x)
         if point.scale.weak is not None:

@@ -11,8 +11,13 @@ itself is checked.
 from collections.abc import Iterator
 from itertools import islice
 
-from spherepam.problem import Point, Problem, solving
-from spherepam.second_order._curvature import STEPS, THIRD_DERIVATIVE, low_curvature_directions
+from spherepam.problem import Point, Problem, constraints_of, on_each_face, solving
+from spherepam.second_order._curvature import (
+    STEPS,
+    THIRD_DERIVATIVE,
+    curvature_resolution,
+    low_curvature_directions,
+)
 from spherepam.second_order._neighbours import first_lower, lower_candidate
 from spherepam.second_order._symmetry import rotated_neighbours
 from spherepam.solvers import pcg_points
@@ -45,6 +50,8 @@ def lower_neighbour(problem: Problem, point: Point) -> Point | None:
     # A stand-in breaks a near-symmetry in its own way, so it cannot speak for that orbit.
     if (lower := first_lower(point, rotated_neighbours(point))) is not None:
         return lower
+    if constraints_of(problem):  # a stand-in would not have them
+        return _along_active_set(point)
     if (smaller := problem.stand_in(point.x)) is None:
         return lower_candidate(point, low_curvature_directions(point))
     stand_in, x = smaller
@@ -52,6 +59,13 @@ def lower_neighbour(problem: Problem, point: Point) -> Point | None:
         if _stand_in_is_at_minimum(stand_in.at(x), point.optimality):
             return None
     return lower_candidate(point, low_curvature_directions(point, _THOROUGH_STEPS))
+
+
+def _along_active_set(point: Point) -> Point | None:
+    """On the face of x, and then across the sign bounds whose multipliers vanish."""
+    faces = on_each_face(point, curvature_resolution(point) * point.scale.radius)
+    found = (lower_candidate(on_face, low_curvature_directions(on_face)) for on_face in faces)
+    return next(filter(None, found), None)
 
 
 def _stand_in_is_at_minimum(start: Point, optimality: float) -> bool:

@@ -26,6 +26,7 @@ from spherepam.problem import (
     Stack,
     oblique_part,
     slope_allowed,
+    tangent_dimension,
     tangent_projectors,
     unexplained_slope,
 )
@@ -91,7 +92,7 @@ def low_curvature_directions(point: Point, steps: int = STEPS) -> Iterator[LowCu
     """Directions of negative or vanishing curvature, except those of a known symmetry."""
     x, scale, rng = point.x, point.scale, np.random.default_rng(0)
     r = scale.radius
-    if not point.manifold.dim:
+    if not tangent_dimension(point):
         return
     shift, is_small = curvature_resolution(point), len(x) <= SMALL
     may_be_dense = real_length(point.manifold) <= LARGEST_DENSE

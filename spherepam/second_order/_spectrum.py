@@ -19,7 +19,15 @@ from spherepam.linalg import (
     on_rows,
 )
 from spherepam.manifolds import real_length
-from spherepam.problem import AnyPoint, Point, Problem, as_point, require_problem, solving
+from spherepam.problem import (
+    AnyPoint,
+    Point,
+    Problem,
+    as_point,
+    require_problem,
+    require_unconstrained,
+    solving,
+)
 from spherepam.second_order._dense import LARGEST_DENSE, tangent_basis
 
 DENSE_SIZE = 300
@@ -39,7 +47,7 @@ def hessian_spectrum(problem: Problem, x: AnyPoint, k: int = 6) -> tuple[Array, 
     Parameters
     ----------
     problem : Problem
-        Any problem, on any manifold.
+        Any problem without constraints, on any manifold.
     x : array_like
         A point, which need not be stationary. It is moved onto the manifold.
     k : int
@@ -65,6 +73,7 @@ def hessian_spectrum(problem: Problem, x: AnyPoint, k: int = 6) -> tuple[Array, 
     array([-2.,  4.])
     """
     require_problem(problem)
+    require_unconstrained(problem, "hessian_spectrum")
     k, manifold = as_count(k, "k"), problem.manifold
     if k > manifold.dim:
         raise ValueError(

@@ -31,7 +31,8 @@ _LOW_PRECISION = 1e-2
 @register_solver("admm", yields_start=True, columns=("inner",))
 def admm(problem: Problem, x: Array, *, rho: float | None = None) -> Steps:
     """Project, minimize the augmented Lagrangian by inexact Newton steps, update μ."""
-    manifold = problem.manifold
+    best = y = problem.at(x)
+    manifold = y.manifold
     if not manifold.has_projection:
         # There `nearest` only rescales, so ADMM's fixed points would not be stationary.
         raise ValueError(
@@ -40,7 +41,6 @@ def admm(problem: Problem, x: Array, *, rho: float | None = None) -> Steps:
             "Use 'pam', 'auto' or 'trust-regions'."
         )
     given = None if rho is None else as_number(rho, "rho", above=0)
-    best = y = problem.at(x)
     rho = given or _fitting_rho(y)
     yield Step(y, inner=0, rho=rho)
     direction, boost = _direction_finder(problem), 1.0

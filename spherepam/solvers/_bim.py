@@ -9,7 +9,7 @@ import numpy as np
 from spherepam.checks import Array, as_number, describe
 from spherepam.linalg import finite, inner, norm, probes
 from spherepam.manifolds import Manifold
-from spherepam.problem import Point, Problem, Stack, row_dots
+from spherepam.problem import Point, Problem, Stack, require_known_constraints, row_dots
 from spherepam.solvers._registry import register_solver
 from spherepam.solvers._status import ROUND_OFF
 from spherepam.solvers._step import StackSteps, Step, Steps
@@ -151,6 +151,7 @@ def require_point(point: object, name: str, function: str) -> None:
         raise TypeError(
             f"{name} must be a Point, as problem.at(x) gives, but got {describe(point)}"
         )
+    require_known_constraints(point, function)
     _require_one_norm(point.manifold, function)
 
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 
 from spherepam.checks import Array
-from spherepam.linalg import finite, inner
-from spherepam.manifolds import Manifold, is_one_sphere
-from spherepam.problem import Point, lagrangian_hessp
+from spherepam.linalg import finite, inner, norm
+from spherepam.manifolds import Manifold, Orthant, is_one_sphere
+from spherepam.problem import Point, lagrangian_hessp, require_known_constraints
 
 _ARMIJO = 0.1
 """The fraction of the first-order decrease that a step must achieve. Newton's step achieves ½."""
@@ -45,6 +45,7 @@ def line_search(point: Point, direction: Array, *, is_tangent: bool = False) -> 
     >>> round(sp.line_search(point, -point.gradient).fun, 6)
     -5.0
     """
+    require_known_constraints(point, "line_search")
     d = direction if is_tangent else point.tangent(direction)
     slope = finite(inner(point.gradient, d))
     if not slope < 0:
@@ -52,7 +53,8 @@ def line_search(point: Point, direction: Array, *, is_tangent: bool = False) -> 
     manifold, scale = point.manifold, point.scale
     if not allows_exact_search(manifold):
         unit = scale.radius / scale.length(d)
-        return _backtrack(point, d * unit, slope * unit)
+        is_one_orthant = isinstance(manifold, Orthant) and manifold.factor_labels is None
+        return (_within_signs if is_one_orthant else _backtrack)(point, d * unit, slope * unit)
     # With a metric the circle is an ellipse, and d must have the length of x in that metric.
     length = scale.radius if manifold.has_great_circles else scale.length(manifold.nearest(d))
     unit = length / scale.length(d)
@@ -69,6 +71,20 @@ def allows_exact_search(manifold: Manifold) -> bool:
 def _backtrack(point: Point, d: Array, slope: float) -> Point | None:
     curvature = finite(inner(d, lagrangian_hessp(point, d)))
     return _armijo(point, lambda t: point.moved(t * d), -slope / max(curvature, -2 * slope), slope)
+
+
+def _within_signs(point: Point, d: Array, slope: float) -> Point | None:
+    """The same. A step that meets no bound is only scaled, so B·d gives the new point's product."""
+    Bd = point.times_B(d)
+    curvature = finite(inner(d, 2 * Bd + point.higher_hessp(d) + point.bending(d)))
+
+    def point_at(t: float) -> Point:
+        y = point.manifold.nearest(straight := point.x + t * d)
+        if ((y == 0) != (straight == 0)).any():
+            return point.at(y)
+        return point.at(y, (point.Bx + t * Bd) * (norm(y) / norm(straight)))
+
+    return _armijo(point, point_at, -slope / max(curvature, -2 * slope), slope)
 
 
 def _armijo(

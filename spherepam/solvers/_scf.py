@@ -9,7 +9,7 @@ import numpy as np
 
 from spherepam.checks import Array, as_count
 from spherepam.linalg import finite, inner, norm
-from spherepam.problem import Point, Problem
+from spherepam.problem import Point, Problem, require_unconstrained
 from spherepam.solvers._anderson import Anderson
 from spherepam.solvers._bim import require_one_norm
 from spherepam.solvers._registry import register_solver
@@ -30,6 +30,7 @@ _TRACE = 1e-30
 @register_solver("scf", yields_start=True)
 def scf(problem: Problem, x: Array, *, memory: int = _MEMORY) -> Steps:
     """Damped by a level shift that grows when f would rise, and accelerated by DIIS."""
+    require_unconstrained(problem, "Method 'scf'")
     has_others = problem.cubic is not None or problem.linear is not None or problem.terms
     if has_others or not (problem.quartic is None or problem.quartic.acts_on_density):
         raise ValueError(

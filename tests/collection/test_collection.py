@@ -17,7 +17,9 @@ SLOW = {"condensates/rotating", "sparse/form-30", "sparse/form-60"}
 
 
 def test_families_make_up_the_whole():
-    assert len(PROBLEMS) - len(collection.load("higher-degree")) == 91
+    assert (
+        len(PROBLEMS) - len(collection.load("higher-degree") | collection.load("constrained")) == 91
+    )
     assert sorted(name for family in FAMILIES for name in collection.load(family)) == sorted(
         PROBLEMS
     )

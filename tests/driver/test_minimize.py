@@ -161,11 +161,3 @@ def test_inside_basinhopping():
     hops = {"minimizer_kwargs": {"method": sp.scipy_method()}, "stepsize": 2, "seed": 0}
     result = scipy.optimize.basinhopping(kofidis_regalia(), [0.8, 0.6, 0.1], niter=20, **hops)
     assert result.fun == pytest.approx(-1.095351698946) and result.njev > 20
-
-
-@pytest.mark.parametrize(
-    "given", [{"bounds": [(0, 1)] * 3}, {"constraints": {"type": "eq", "fun": sum}}]
-)
-def test_scipys_bounds_and_constraints_are_refused(given):
-    with pytest.raises(ValueError, match=next(iter(given))):
-        scipy.optimize.minimize(P(), X0, method=sp.scipy_method(), **given)

@@ -51,10 +51,11 @@ def newton_step(point: Iterate, round_off: RoundOff, enough: float = math.inf) -
     residual, step, decrement = point._oblique_gradient / -unit, np.zeros_like(point.x), 0.0
     # What is left of the gradient must meet tol, or be unable to change f by its round-off.
     target = max(StoppingState.tol * gradient_size(point), round_off.value / r) / unit
-    memory = max(min(_STORED_ENTRIES // n, point.manifold.dim), 2)
+    dim = point._face.dim
+    memory = max(min(_STORED_ENTRIES // n, dim), 2)
     directions, images = np.zeros((2, memory, n), point.x.dtype)
     for k in range(max(memory, _FEWEST_STEPS, point.work.njev + point.work.nhev)):
-        if geometry.dual_norm(residual) <= target or k == point.manifold.dim <= memory:
+        if geometry.dual_norm(residual) <= target or k == dim <= memory:
             return NewtonStep(step, decrement, True)
         p = point.precondition(residual)
         for _ in range(2):  # one pass of Gram–Schmidt leaves round-off
@@ -74,9 +75,7 @@ def newton_step(point: Iterate, round_off: RoundOff, enough: float = math.inf) -
             decrement += slope * (slope / abs(curvature)) / 2
             if decrement > enough:
                 break
-    return NewtonStep(
-        step, decrement, point.manifold.dim <= k + 1 <= memory and decrement <= enough
-    )
+    return NewtonStep(step, decrement, dim <= k + 1 <= memory and decrement <= enough)
 
 
 def lower_point(point: P, newton: NewtonStep, by: float) -> P | None:

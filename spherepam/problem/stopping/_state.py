@@ -8,7 +8,7 @@ from typing import Any, Protocol, Self
 
 from spherepam.checks import Array
 from spherepam.linalg import Work
-from spherepam.manifolds import Manifold, Projection
+from spherepam.manifolds import Face, Manifold, Projection
 from spherepam.problem._objective import Objective
 from spherepam.problem._scale import Scale
 
@@ -75,6 +75,8 @@ class Iterate(Protocol):
     def noise(self) -> float: ...
     @property
     def _oblique_gradient(self) -> Array: ...
+    @property
+    def _face(self) -> Manifold | Face: ...
     @property
     def _projection(self) -> Projection: ...
     @property
