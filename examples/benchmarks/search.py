@@ -154,15 +154,16 @@ def against_tensorly(seeds, largest):
 
 
 def large_problems(rng):
-    n, terms = 3000, 200_000
+    """So large that their runs set the search's budget, and not the half second that any gets."""
+    n, terms = 10_000, 2_000_000
     rows = rng.integers(n, size=(terms, 4))
     yield "sparse", sp.Problem(quartic=sp.SparseTensor(rows, rng.normal(size=terms), n))
-    yield "dense", sp.Problem.from_tensor(rng.normal(size=(50,) * 4))
-    T = spiked_array(rng, [150] * 3, 0)
+    yield "dense", sp.Problem.from_tensor(rng.normal(size=(90,) * 4))
+    T = spiked_array(rng, [250] * 3, 0)
     yield "trilinear", sp.Problem.from_tensor(T, slots="xyz")
-    data = rng.normal(size=(5000, 300))
+    data = rng.normal(size=(10_000, 600))
     yield "low rank", sp.Problem(quartic=sp.LowRankTensor(data))
-    grid = sp.bec.Grid([(-8, 8)] * 2, 129, "sine")
+    grid = sp.bec.Grid([(-8, 8)] * 2, 513, "sine")
     yield "immiscible mixture", sp.bec.Condensate(grid, [[200, 300], [300, 180]])
 
 

@@ -65,6 +65,11 @@ def row_cost(problem: Problem) -> float:
     return terms + _PER_ENTRY * real_length(problem.manifold) + _entries(problem) / 2
 
 
+def pass_cost(problem: Problem) -> float:
+    """That of reading the terms once, which a step of a stack must do however few its rows."""
+    return sum(term.operation_count or 0 for term in objective_of(problem).terms)
+
+
 def _row_cost(term: ObjectiveTerm) -> float:
     together = row_operations(term) if isinstance(term, SymmetricTensor) else None
     return (term.operation_count or 0) + _PER_CALL if together is None else together

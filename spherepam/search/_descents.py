@@ -21,7 +21,7 @@ from spherepam.problem import (
     penalty_at,
     solving,
 )
-from spherepam.search._budget import STACK_STEP, Budget, cost_of, row_cost, step_cost
+from spherepam.search._budget import STACK_STEP, Budget, cost_of, pass_cost, row_cost, step_cost
 from spherepam.search._minima import Minimum
 from spherepam.solvers import StackSteps, barzilai_borwein_on_stack
 
@@ -120,7 +120,7 @@ class Together:
 
     def __init__(self, method: Method, problem: Problem, budget: Budget) -> None:
         self.method, self.problem, self.budget = method, problem, budget
-        self.step_cost = row_cost(problem)
+        self.step_cost, self._pass_cost = row_cost(problem), pass_cost(problem)
         self._factors = RoundFactors(problem.manifold)
         self._stack: Stack | None = None
         self._steps: StackSteps | None = None
@@ -167,7 +167,7 @@ class Together:
                 self._stack = self._steps.send(going)
         except (NotFiniteError, StopIteration):
             self._stack, self._steps = self._stack[going], None
-        self.budget.left -= self.overhead + len(self._places) * self.step_cost
+        self.budget.left -= self.overhead + max(len(self._places) * self.step_cost, self._pass_cost)
         self.method.count_step()
         return self._stack
 

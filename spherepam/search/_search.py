@@ -10,7 +10,7 @@ from itertools import islice
 from spherepam.checks import Array
 from spherepam.linalg import Work
 from spherepam.problem import Point, Problem, constraints_of, gradient_size, has_round_factors
-from spherepam.search._budget import Budget, cost_of, step_cost, steps_of
+from spherepam.search._budget import Budget, cost_of, pass_cost, step_cost, steps_of
 from spherepam.search._candidates import lowest_of, starts_of
 from spherepam.search._descents import Method, OneByOne, Together, minimum_at
 from spherepam.search._halving import halve
@@ -86,7 +86,8 @@ class Search:
         descents = (Together if self._can_stack(best.x) else OneByOne)(self.method, problem, budget)
         steps = min(max(_FIRST_STAGE * length, descents.first_steps), _USUAL_RUN)
         # A symmetric start may have ended at once, which says nothing of what a descent needs.
-        finish = max(_LAST_STAGE * length, budget.left / descents.step_cost / _USUAL_RUN)
+        affordable = budget.left / max(descents.step_cost, pass_cost(problem))
+        finish = max(_LAST_STAGE * length, affordable / _USUAL_RUN)
         hopping = Hopping(descents, steps, min(finish, _LONGEST_DESCENT), self.effort)
         known = Minimum(best.x, best.varying, best.resolution, best.is_spurious)
         known.infeasibility = best.infeasibility
