@@ -206,3 +206,11 @@ def test_the_audit_sees_a_false_success_bound_and_index():
     end = sp.minimize_sphere(sample.problem, sample.guess)
     end.index = 1
     assert sample.faults_of_index(end) == ["a false index: 1, not 0"]
+
+
+@pytest.mark.parametrize("seed", [2873, 2958, 3928, 4113, 4713])
+@pytest.mark.parametrize("method", ["pam", "auto"])
+def test_a_quartic_far_away_does_not_excuse_a_parabola(seed, method):
+    sample = Disguised(seed)
+    result = sp.minimize_sphere(sample.problem, sample.x0, method=method)
+    assert result.success and sample.faults(result) == []

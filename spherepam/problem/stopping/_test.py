@@ -42,6 +42,8 @@ _VISIBLE = 1 / 32
 """The measured round-off has a wide margin. A fall by this fraction of it is worth a step."""
 _ZERO = (32 * EPS) ** 2
 """The relative rise of a parabola over the round-off in x."""
+_PARABOLIC = 1e-2
+"""Newton's step leaves less than this of a parabola, but a fifth or more of t⁴ or t⁶."""
 _SCALE_FREE = 1e-9
 """A tiny f with more relative round-off than this is on its way to an end by round-off."""
 _NEXT_TRY = 1 / 8
@@ -195,7 +197,11 @@ def _is_zero(point: Iterate, newton: NewtonStep) -> bool:
     """
     if point._round_off.value > _SCALE_FREE * abs(point.varying):
         return False
-    far = newton.step * (point.scale.radius / point.scale.length(newton.step))
+    radii = point.scale.length(newton.step) / point.scale.radius
+    is_parabola = abs(point.moved(newton.step).varying) < _PARABOLIC * abs(point.varying)
+    if is_parabola and radii**2 > _ZERO:  # terms of higher degree would inflate its rise
+        return False
+    far = newton.step / radii
     rise = max(abs(point.moved(side).varying) for side in (far, -far))
     return max(abs(point.varying), newton.decrement) <= _ZERO * rise < math.inf
 
