@@ -1,6 +1,7 @@
 """Symmetric tensors, by how they are stored."""
 
-from spherepam.tensors._base import SymmetricTensor, image_at, row_operations, terms_of
+from spherepam.tensors._base import SymmetricTensor, row_operations, terms_of
+from spherepam.tensors._contractions import image_at
 from spherepam.tensors._convert import as_quadratic, as_tensor
 from spherepam.tensors._coordinates import MatrixOnComplexPoints, OnComplexPoints, RealCoordinates
 from spherepam.tensors._dense import DenseTensor

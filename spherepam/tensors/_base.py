@@ -1,9 +1,8 @@
-"""What a symmetric tensor must offer, and what follows from it."""
+"""`SymmetricTensor` and its algebra: sums, multiples, and a form over the columns of a matrix."""
 
 from __future__ import annotations
 
 import math
-from abc import abstractmethod
 from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import islice, zip_longest
@@ -36,13 +35,14 @@ from spherepam.linalg import (
     norm,
     probes,
 )
+from spherepam.tensors._contractions import Contractions
 from spherepam.tensors._form_expansion import FormExpansion
 from spherepam.tensors._guesses import monomial_guesses, perturbed
 from spherepam.tensors._monomials import Monomials
 from spherepam.tensors._multisets import numbers_of_entries, sorted_indices
 from spherepam.tensors._power_method import power_iterates
 from spherepam.tensors._sum_expansion import SumExpansion, weighted_model, weighted_sum
-from spherepam.tensors._term import Expansion, ObjectiveTerm
+from spherepam.tensors._term import Expansion
 
 _MATRIX_PRODUCT_GAIN, _SHARED_PASS_GAIN = 10, 4
 """By what factor many rows speed up a contraction: that of a dense array, and any other."""
@@ -50,7 +50,7 @@ _CONTRACTIONS = ("apply", "linearized", "in_plane", "diagonal_model", "pair_matr
 """The members through which `FormExpansion` reads a tensor."""
 
 
-class SymmetricTensor(ObjectiveTerm):
+class SymmetricTensor(Contractions):
     """A symmetric tensor T of order m and side n, which stands for the form T·xᵐ.
 
     A subclass sets `order` and `n`, and writes `apply`. The other members have sound defaults,
@@ -94,26 +94,7 @@ class SymmetricTensor(ObjectiveTerm):
     18.0
     """
 
-    order: int
-
-    diagonal_weights: Entries | None = None
-    density_coupling: Any = None
-    fourth_powers: Any = None
-    has_cheap_matrices: bool = False
     __array_ufunc__ = None  # so that a NumPy number times a tensor comes to __rmul__
-
-    @abstractmethod
-    def apply(self, *vectors: Array) -> Array:
-        """Contract with ``order - 1`` arrays of length `n`, which it must not modify."""
-
-    @lazy
-    def has_cheap_hessian(self) -> bool:
-        return self.has_cheap_matrices
-
-    @lazy
-    def acts_on_density(self) -> bool:
-        is_diagonal = self.order == 4 and self.diagonal_weights is not None
-        return is_diagonal or self.density_coupling is not None
 
     def contract(self, *vectors: ArrayLike) -> Any:
         """Contract with `order` vectors to get a number, or with one fewer to get a vector."""
@@ -180,66 +161,12 @@ class SymmetricTensor(ObjectiveTerm):
         """The form's value and derivatives at x. By default they come from the members below."""
         return FormExpansion(self, x, work)
 
-    def gradient_sizes(self, radius: float) -> Entries:
-        """The order times `typical_sizes`."""
-        return self.order * self.typical_sizes(radius)
-
     def candidate_starts(self, rng: np.random.Generator) -> Iterable[Array]:
         """Vectors near which the form is likely to be low, best first, for the search.
 
         By default they come from a few steps of the shifted power method.
         """
         return power_starts(self, self._guesses(rng), rng)
-
-    def apply_to_rows(self, *arrays: Array) -> Array:
-        """`apply` for each row of ``order - 1`` arrays. Write it to let starts run together."""
-        rows = zip(*images_of(list, arrays), strict=True)
-        return np.array([self.apply(*vectors) for vectors in rows])
-
-    def linearized(self, x: Array) -> Operator:
-        """The map p ↦ T·xᵐ⁻²·p, for many Hessian products at one x."""
-        return lambda p: self.apply(*[x] * (self.order - 2), p)
-
-    def in_plane(self, x: Array, d: Array) -> list[float]:
-        """T·xᵐ⁻ᵏ·dᵏ for k = 2, …, m, which an exact line search needs."""
-        m, values = self.order, []
-        for k in range(m - 1, 0, -2):  # one contraction gives the values for k + 1 and k
-            image = self.apply(*[x] * (m - 1 - k), *[d] * k)
-            values += [inner(image, d), inner(image, x)]
-        return values[: m - 1][::-1]
-
-    def diagonal_model(self, x: Array) -> tuple[Entries, float | None]:
-        """For the preconditioner: a diagonal near the matrix T·xᵐ⁻², and the size of the rest.
-
-        With None for that size, it is measured along x.
-        """
-        if self.diagonal_weights is None or x.dtype.kind == "c":
-            return 0.0, None
-        return math.prod([x] * (self.order - 2), start=self.diagonal_weights), 0.0
-
-    def typical_sizes(self, radius: float) -> Entries:
-        """The usual size of each entry of T·xᵐ⁻¹ where ‖x‖ = radius, times √n."""
-        points = probes(2, self.n) * (radius / math.sqrt(self.n))
-        images = [np.abs(image_at(self, x)) for x in points]
-        return np.maximum(*images) * math.sqrt(self.n)
-
-    def pair_matrices(self, y: Array, z: Array) -> Array:
-        """The n×n matrices T(y, z, …, z, ·, ·), with m − 2 vectors, for each row of y and z.
-
-        For a cubic they are T(y, ·, ·). It is called only if `has_cheap_matrices`.
-        """
-        raise NotImplementedError(f"{type(self).__name__} has no cheap matrices")
-
-    def slot_gradients(self, x: Array) -> Iterator[tuple[slice, Array]]:
-        """If the form is linear in each of several parts of x: each part, and the gradient in it.
-
-        The caller changes that part of x, in place, before it asks for the next.
-        """
-        return iter(())
-
-    def as_monomials(self) -> tuple[Array, Array] | None:
-        """The form's terms, if they are few: `indices` and `values`, as in `SparseTensor`."""
-        return None
 
     @lazy
     def _own_contractions(self) -> list[str]:
@@ -306,11 +233,6 @@ def as_written(tensor: SymmetricTensor) -> SymmetricTensor:
     inherited = parent.apply(tensor, *vectors)
     is_same = norm(tensor.apply(*vectors) - inherited) <= 1e-12 * norm(inherited)
     return tensor if is_same else ChangedForm(tensor)
-
-
-def image_at(tensor: SymmetricTensor, x: Array) -> Array:
-    """T·xᵐ⁻¹: the form's gradient, divided by m."""
-    return tensor.apply(*[x] * (tensor.order - 1))
 
 
 def power_starts(

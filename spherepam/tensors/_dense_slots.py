@@ -19,7 +19,7 @@ from spherepam.tensors._assignments import (
     times_linear,
     weight_of_assignment,
 )
-from spherepam.tensors._base import image_at
+from spherepam.tensors._contractions import image_at
 from spherepam.tensors._form_expansion import FormExpansion
 from spherepam.tensors._guesses import leading_singular_vectors
 from spherepam.tensors._slot_tensor import Layout, SlotTensor
