@@ -54,14 +54,14 @@ def measure(point: Iterate, draws: int = _DRAWS) -> RoundOff:
     x, jac, value = np.ascontiguousarray(point.x), point.jac, point.varying
     signs = probes(draws, len(x.view(float)))
     for spacing in _SPACINGS:
-        others = [point.at((x.view(float) * (1 + spacing * row)).view(x.dtype)) for row in signs]
-        if any(other.varying != value or (other.jac != jac).any() for other in others):
+        changes = [_change_at(point, x.view(float) * (1 + spacing * row)) for row in signs]
+        if any(change.is_seen for change in changes):
             break
     else:
-        others = []
-    others = [other for other in others if math.isfinite(other.varying + other.residual)]
-    samples = [other._oblique_gradient - point._oblique_gradient for other in others]
-    scatter = max((abs(other.varying - value) for other in others), default=0.0)
+        changes = []
+    changes = [change for change in changes if change.is_finite]
+    samples = [change.gradient for change in changes]
+    scatter = max((change.value for change in changes), default=0.0)
     # So small a δ hardly changes the roundings of a long sum, whose errors add up like √n.
     sum_error = max(_SUM_ERROR, 2 * EPS * math.sqrt(len(x)))
     point._stopping.measured = measured = RoundOff(
@@ -72,6 +72,24 @@ def measure(point: Iterate, draws: int = _DRAWS) -> RoundOff:
     )
     point._stopping.distrusts_estimates |= measured.value > _UNDERESTIMATE * typical_noise(point)
     return measured
+
+
+class _Change(NamedTuple):
+    """All that is kept of a nearby point. On a large grid, several whole points would not fit."""
+
+    value: float
+    gradient: Array
+    is_seen: bool
+    is_finite: bool
+
+
+def _change_at(point: Iterate, coordinates: Array) -> _Change:
+    other = point.at(coordinates.view(point.x.dtype))
+    is_seen = other.varying != point.varying or bool((other.jac != point.jac).any())
+    if not math.isfinite(other.varying + other.residual):
+        return _Change(math.nan, other.jac, is_seen, is_finite=False)
+    gradient = other._oblique_gradient - point._oblique_gradient
+    return _Change(abs(other.varying - point.varying), gradient, is_seen, is_finite=True)
 
 
 def recent(point: Iterate) -> RoundOff:
